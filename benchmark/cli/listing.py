@@ -1,0 +1,64 @@
+"""`list`: what can be run. It reads models' source and imports none of them."""
+
+import argparse
+import textwrap
+
+from benchmark.cli import options
+from benchmark.data import prepared
+from benchmark.registry import FAMILIES, Catalogue, Listing
+from benchmark.report.terminal import aligned
+from benchmark.settings import SET_BY_HARNESS
+from benchmark.suites import GROUPS, find_suite, suite_names
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", nargs="?", help="show this model's settings and citation")
+    options.add_plugin(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    catalogue = Catalogue(args.plugin)
+    print(_model(catalogue.find(args.model)) if args.model else _everything(catalogue))
+    return 0
+
+
+def _section(title: str, rows: list[list[str]]) -> str:
+    return f"{title}\n{textwrap.indent(aligned(rows), '  ')}"
+
+
+def _everything(catalogue: Catalogue) -> str:
+    families: dict[str, list[list[str]]] = {}
+    for name, listing in catalogue.items():
+        summary = textwrap.shorten(listing.declared.summary, 90, placeholder="…")
+        families.setdefault(FAMILIES.get(listing.family, listing.family), []).append(
+            [name, summary]
+        )
+    suites = [[name, find_suite(name).description] for name in suite_names()]
+    suites += [[name, " and ".join(members)] for name, members in GROUPS.items()]
+    data = [[name, prepared.describe(name)] for name in prepared.names()]
+    return "\n\n".join(
+        [
+            *(_section(family, rows) for family, rows in families.items()),
+            _section("Suites", suites),
+            _section(f"Data sets in {prepared.home()}", data or [["none yet"]]),
+        ]
+    )
+
+
+def _model(listing: Listing) -> str:
+    values = listing.declared.values
+    facts = [["family", FAMILIES.get(listing.family, listing.family)], ["code", listing.origin]]
+    facts += [[key, str(values[key])] for key in ("citation", "members") if values.get(key)]
+    sections = [_section(f"{listing.name}: {listing.declared.summary}", facts)]
+    settings = [
+        [name, str(values.get(name, "")), description]
+        for name, description in listing.declared.settings.items()
+        if name not in SET_BY_HARNESS
+    ]
+    if settings:
+        sections.append(_section(f"Settings (--set {listing.name}.NAME=VALUE)", settings))
+    titles = {"presets": "Presets", "search_space": "Search space", "exemptions": "Exempt from"}
+    for key, title in titles.items():
+        if isinstance(table := values.get(key), dict) and table:
+            sections.append(_section(title, [[name, str(value)] for name, value in table.items()]))
+    return "\n\n".join(sections)

@@ -1,0 +1,66 @@
+"""Options that several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+
+def names(text: str) -> list[str]:
+    found = [name.strip() for name in text.split(",") if name.strip()]
+    if not found:
+        raise argparse.ArgumentTypeError("expected names separated by commas")
+    return list(dict.fromkeys(found))
+
+
+def whole_number(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or not least <= int(text) < 2**31:
+            raise argparse.ArgumentTypeError(f"expected a whole number of at least {least}")
+        return int(text)
+
+    return parse
+
+
+def seconds(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError("expected a positive number of seconds")
+    return float(text)
+
+
+def add_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, default=Path("runs"), metavar="DIR", help="results folder (runs/)"
+    )
+
+
+def add_plugin(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin", action="append", default=[], metavar="FILE.py", help="a file with your models"
+    )
+
+
+def add_split_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--split-seed", type=whole_number(0), default=0, metavar="N", help="reshuffle real data (0)"
+    )
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    add_plugin(parser)
+    add = parser.add_argument
+    add("--set", action="append", default=[], metavar="MODEL.FIELD=VALUE", help="change a setting")
+    add("--device", default="cpu", help="PyTorch device of the neural models (cpu)")
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """What to run, and on which workers."""
+    add = parser.add_argument
+    add("--models", type=names, metavar="A,B", help="instead of the suite's default models")
+    add("--tasks", type=names, metavar="A,B", help="instead of the suite's default tasks")
+    add_split_seed(parser)
+    add_model_options(parser)
+    add("--jobs", type=whole_number(1), metavar="N", help="worker processes (one per core)")
+    add("--timeout", type=seconds, metavar="SECONDS", help="fail a run that takes longer")
+    add("--dry-run", action="store_true", help="show what is missing, and do nothing")
+    add_out(parser)

@@ -1,0 +1,108 @@
+"""`run`: do what is missing, print the leaderboard and write the report."""
+
+import argparse
+from dataclasses import replace
+
+from benchmark.cli import options
+from benchmark.errors import say, unknown
+from benchmark.registry import Catalogue
+from benchmark.report.cells import Cell, gather
+from benchmark.report.terminal import leaderboard
+from benchmark.report.write import write_report
+from benchmark.runs.driver import Workers, complete
+from benchmark.runs.forecast import forecast
+from benchmark.runs.plan import Order, checked_lineup, plan
+from benchmark.settings import parse_assignments
+from benchmark.store.folder import Folder
+from benchmark.store.records import Board, Entry
+from benchmark.suites import Suite, find_suites
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "suite",
+        nargs="?",
+        default="quick",
+        help="quick (default), synthetic, counties, paper, or an imported data set",
+    )
+    add("--seeds", type=options.whole_number(1), metavar="N", help="30, fewer in quick")
+    add("--first-seed", type=options.whole_number(0), default=0, metavar="N", help="(0)")
+    add(
+        "--given",
+        choices=["outflows", "margins"],
+        default="none",
+        help="fit predictions to the true totals, on a leaderboard of their own",
+    )
+    options.add_run_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    catalogue, folder = Catalogue(args.plugin), Folder(args.out)
+    workers = Workers.from_options(args)
+    orders = _orders(args, catalogue)
+    for suite, _ in orders:
+        suite.prepare()
+    plans = [plan(suite, order, catalogue) for suite, order in orders]
+    runs = [run for planned in plans for run in planned.runs]
+    entries = [entry for planned in plans for entry in planned.entries]
+    if args.dry_run:
+        print(forecast(runs, folder.records(), workers.count))
+        return 0
+    with folder.lock():
+        stored = folder.records()
+        for entry in entries:
+            folder.enter(entry)
+        for suite, _ in orders:
+            if illustration := suite.illustration():
+                folder.put_document(
+                    "figure-data", Board(suite.name, suite.split_seed), illustration
+                )
+        complete(runs, stored, folder, workers)
+        cells = gather(folder.entries(), stored)
+        print(leaderboard(_current(cells, entries, catalogue)), flush=True)
+        write_report(folder, cells)
+    say(f"The report is in {folder.path}.")
+    failures = sum(stored[run.key].status == "failed" for run in runs)
+    if failures:
+        say(f"{failures} of {len(runs)} runs failed. The same command tries them again.")
+    return int(failures > 0)
+
+
+def _orders(args: argparse.Namespace, catalogue: Catalogue) -> list[tuple[Suite, Order]]:
+    """Each suite with its share of the named tasks, checked before any data is fetched."""
+    suites = find_suites(args.suite, args.split_seed)
+    known = [task for suite in suites for task in suite.tasks()]
+    for task in args.tasks or ():
+        if task not in known:
+            raise unknown(f"{args.suite} task", task, known)
+    settings = parse_assignments(args.set)
+    order = Order(args.models, None, args.seeds, args.first_seed, settings)
+    orders = []
+    for suite in suites:
+        tasks = args.tasks and [task for task in args.tasks if task in suite.tasks()]
+        if tasks != []:
+            orders.append(
+                (suite, replace(order, tasks=tasks, given=args.given, device=args.device))
+            )
+    running = {name for suite, order in orders for name in checked_lineup(suite, order, catalogue)}
+    for name in settings.keys() - running:
+        say(f"--set {name}.… has no effect: {name} is not among the models of this command.")
+    return orders
+
+
+def _current(cells: list[Cell], entries: list[Entry], catalogue: Catalogue) -> list[Cell]:
+    """The cells under the conditions just run, less those of models edited since their runs."""
+    asked = {(entry.board, request.condition) for entry in entries for request in entry.requests}
+    shown = [cell for cell in cells if (cell.board, cell.condition) in asked]
+    used = {
+        cell_id: {(run.model, run.code) for runs in cell.runs.values() for run in runs}
+        for cell_id, cell in enumerate(shown)
+    }
+    models = {model for pairs in used.values() for model, _ in pairs if model in catalogue}
+    code = {model: catalogue[model].fingerprint() for model in models}
+    edited = {i for i in used if any(code.get(model, old) != old for model, old in used[i])}
+    if edited:
+        names = ", ".join(sorted({shown[i].model for i in edited}))
+        say(f"Not shown, because their code changed since they ran: {names}. Run them again.")
+    return [cell for i, cell in enumerate(shown) if i not in edited]

@@ -1,0 +1,178 @@
+"""Prepared data: a manifest and flat arrays that workers memory-map. No pickles.
+
+`docs/data.md` describes the format.
+"""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+from filelock import FileLock
+
+from benchmark.contract import Environment, Observation
+from benchmark.errors import InputError
+from benchmark.files import cannot_write, check_format, digest_of, write_whole
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_ZONE_ARRAYS = ("features", "population", "opportunity", "coordinates")
+_PAIR_ARRAYS = ("distance", "adjacency", "candidates", "flows")
+
+
+@dataclass(frozen=True)
+class DataSet:
+    folder: Path
+    """The folder of the arrays."""
+    digest: str
+    notes: dict[str, Any]
+    regions: dict[str, Observation]
+
+
+def home() -> Path:
+    """`$OPFLOW_DATA`, or the user's cache folder."""
+    chosen = os.environ.get("OPFLOW_DATA") or platformdirs.user_cache_dir("opflow-benchmark")
+    return Path(chosen).expanduser()
+
+
+def names() -> list[str]:
+    return sorted(path.parent.name for path in home().glob(f"*/{MANIFEST}"))
+
+
+def describe(name: str) -> str:
+    try:
+        regions = manifest(name)["regions"]
+    except InputError as error:
+        return str(error)
+    zones = sum(len(region["zone_ids"]) for region in regions)
+    return f"{len(regions):,} region{'s' * (len(regions) != 1)}, {zones:,} zones"
+
+
+def save(name: str, regions: Sequence[Observation], notes: dict[str, Any] | None = None) -> None:
+    """Store a data set. The manifest is replaced last, so a failure leaves earlier data whole."""
+    folder = home() / name
+    arrays = folder / f"arrays-{uuid.uuid4().hex[:12]}"
+    try:
+        home().mkdir(parents=True, exist_ok=True)
+        with FileLock(home() / ".lock"):
+            _refuse_newer(folder / MANIFEST)
+            arrays.mkdir(parents=True)
+            content = _write_arrays(arrays, regions) | {"notes": notes or {}}
+            content |= {"digest": digest_of(content), "arrays": arrays.name}
+            write_whole(folder / MANIFEST, json.dumps({"format": FORMAT, **content}))
+            for earlier in set(folder.glob("arrays-*")) - {arrays}:
+                shutil.rmtree(earlier, ignore_errors=True)
+    except BaseException as error:
+        if not _is_current(arrays):
+            shutil.rmtree(arrays, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+        if isinstance(error, OSError):
+            raise cannot_write(folder, error) from None
+        raise
+
+
+def _is_current(arrays: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return bool(manifest(arrays.parent.name)["arrays"] == arrays.name)
+    return False
+
+
+def _refuse_newer(path: Path) -> None:
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        check_format(json.loads(path.read_bytes()), FORMAT, path)
+
+
+def _write_arrays(folder: Path, regions: Sequence[Observation]) -> dict[str, Any]:
+    checksums = {}
+    for name in (*_ZONE_ARRAYS, *_PAIR_ARRAYS):
+        parts = [getattr(seen if name == "flows" else seen.env, name) for seen in regions]
+        if all(part is not None for part in parts):
+            path = folder / f"{name}.npy"
+            flat = [part.ravel() for part in parts] if name in _PAIR_ARRAYS else parts
+            np.save(path, np.concatenate(flat), allow_pickle=False)
+            checksums[name] = _checksum(path)
+    envs = [seen.env for seen in regions]
+    return {
+        "feature_names": envs[0].feature_names,
+        "regions": [{"name": e.name, "group": e.group, "zone_ids": e.zone_ids} for e in envs],
+        "checksums": checksums,
+    }
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _damaged(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"{path} is damaged ({cause}). Prepare the data again with `data fetch` or `data import`; "
+        "stored scores are unaffected."
+    )
+
+
+def manifest(name: str) -> dict[str, Any]:
+    """A data set's description. It is shared: do not change it."""
+    path = home() / name / MANIFEST
+    try:
+        return _parsed(path, path.read_bytes())
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise _damaged(path, error) from None
+
+
+@functools.lru_cache(maxsize=4)
+def _parsed(path: Path, text: bytes) -> dict[str, Any]:
+    content = check_format(json.loads(text), FORMAT, path)
+    covered = {key: content[key] for key in ("feature_names", "regions", "checksums", "notes")}
+    if digest_of(covered) != content["digest"] or "arrays" not in content:
+        raise ValueError("it does not match its digest")
+    return content
+
+
+def verify(name: str) -> None:
+    """Check every array against its checksum."""
+    content = manifest(name)
+    for array, checksum in content["checksums"].items():
+        path = home() / name / content["arrays"] / f"{array}.npy"
+        try:
+            if _checksum(path) != checksum:
+                raise _damaged(path, "it does not match its checksum")
+        except OSError as error:
+            raise _damaged(path, error.strerror) from None
+
+
+def load(name: str) -> DataSet:
+    """The data set, mapped into memory once per process."""
+    return _mapped(home() / name / manifest(name)["arrays"])
+
+
+@functools.lru_cache(maxsize=2)
+def _mapped(folder: Path) -> DataSet:
+    content = manifest(folder.parent.name)
+    arrays: dict[str, Any] = {}
+    for name in content["checksums"]:
+        try:
+            arrays[name] = np.asarray(np.load(folder / f"{name}.npy", "r", allow_pickle=False))
+        except (OSError, ValueError, EOFError) as error:
+            raise _damaged(folder / f"{name}.npy", error) from None
+    regions, zone, pair = {}, 0, 0
+    feature_names = tuple(content["feature_names"])
+    for region in content["regions"]:
+        n = len(region["zone_ids"])
+        parts = {key: arrays[key][zone : zone + n] for key in _ZONE_ARRAYS if key in arrays}
+        parts |= {key: arrays[key][pair : pair + n * n].reshape(n, n) for key in _PAIR_ARRAYS}
+        flows = parts.pop("flows")
+        env = Environment(**region, feature_names=feature_names, **parts)
+        regions[env.name] = Observation(env, flows)
+        zone, pair = zone + n, pair + n * n
+    return DataSet(folder, content["digest"], content["notes"], regions)

@@ -1,0 +1,57 @@
+"""Writing files whole or not at all, and checking the versions of stored formats."""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+from benchmark.errors import InputError
+
+
+def digest_of(*parts: Any) -> str:
+    """A short digest of JSON-ready values."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def slug(name: str) -> str:
+    """A name made safe to stand in a file name."""
+    return re.sub(r"[^A-Za-z0-9_+-]+", "-", name).strip("-") or "unnamed"
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot write {path}: {error.strerror or error}. Free some space or choose a folder you "
+        "can write to, then run the command again; what was stored before is unharmed."
+    )
+
+
+def write_whole(path: Path, content: bytes | str) -> None:
+    """Replace a file in one step, so that a crash or a full disk leaves the old one."""
+    partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def check_format(stored: dict[str, Any], supported: int, path: Path) -> dict[str, Any]:
+    """The stored object without its version, unless a later release wrote it."""
+    content = dict(stored)
+    if (version := content.pop("format")) > supported:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {supported}. "
+            "Upgrade the benchmark; the file was left as it is."
+        )
+    return content

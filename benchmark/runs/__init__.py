@@ -1,0 +1,1 @@
+"""Planning runs, carrying them out in workers, and storing what comes back."""

@@ -1,0 +1,148 @@
+"""Turning what the user asked for into runs. Every mistake is found here, before any training."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from benchmark.contract import Adapter, Selection, only_allocates
+from benchmark.errors import InputError
+from benchmark.margins import Given
+from benchmark.registry import Catalogue, Listing
+from benchmark.settings import Settings, resolve
+from benchmark.store.records import About, Board, Entry, Record, Request, RunKey, variant_of
+from benchmark.suites import Condition, Suite, TrainingSet
+
+
+@dataclass(frozen=True)
+class Run:
+    """One model, one training set and one seed: all that a worker needs."""
+
+    suite: Suite
+    training: TrainingSet
+    model: Listing
+    seed: int
+    settings: Settings
+    code: str
+    data: str
+    given: Given = "none"
+    device: str = "cpu"
+
+    @property
+    def board(self) -> Board:
+        return Board(self.suite.name, self.suite.split_seed, self.given)
+
+    @property
+    def key(self) -> RunKey:
+        variant = variant_of(self.code, self.settings, self.data)
+        return RunKey(self.board, self.model.name, self.training.name, variant, self.seed)
+
+    def record(self, **outcome: Any) -> Record:
+        """The record of this run, with the given outcome."""
+        identity = (self.board, self.model.name, self.training.name, self.seed, self.settings)
+        return Record(
+            *identity, self.code, self.data, self.training.fold, device=self.device, **outcome
+        )
+
+    def __str__(self) -> str:
+        return f"{self.model.name} on {self.suite.name}/{self.training.name}, seed {self.seed}"
+
+
+@dataclass
+class Order:
+    """What the user asked of a suite. None means the suite's default."""
+
+    models: Sequence[str] | None = None
+    tasks: Sequence[str] | None = None
+    seeds: int | None = None
+    first_seed: int = 0
+    settings: Mapping[str, Settings] = field(default_factory=dict)
+    """By model."""
+    tuned: Mapping[str, Mapping[str, Settings]] = field(default_factory=dict)
+    """By model and training set; `settings` overrides these."""
+    given: Given = "none"
+    device: str = "cpu"
+
+
+@dataclass
+class Plan:
+    runs: list[Run] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+
+
+def adapter_of(listing: Listing) -> type[Adapter]:
+    """The model's class, which must be one that can be fitted."""
+    model = listing.load()
+    if not issubclass(model, Adapter):
+        members = ", ".join(getattr(model, "members", ()))
+        raise InputError(
+            f"{listing.name} only chooses among stored runs. Name one of its members: {members}."
+        )
+    return model
+
+
+def describe(listing: Listing) -> About:
+    model = listing.load()
+    about = About(model.family, listing.declared.summary, model.citation)
+    about.ablation_of = model.ablation_of
+    if issubclass(model, Selection):
+        about.members = list(model.members)
+    elif issubclass(model, Adapter):
+        about.deterministic, about.allocates_only = model.deterministic, only_allocates(model)
+    return about
+
+
+def checked_lineup(suite: Suite, order: Order, catalogue: Catalogue) -> dict[str, list[Condition]]:
+    """The conditions of each model, with the members of selection rules. It needs no data."""
+    lineup = suite.lineup(catalogue, order.models, order.tasks)
+    for listing in [catalogue.find(name) for name in lineup]:
+        for member in describe(listing).members:
+            lineup[member] = list(dict.fromkeys([*lineup.get(member, ()), *lineup[listing.name]]))
+    for name, chosen in order.settings.items():
+        resolve(adapter_of(catalogue.find(name)), suite.presets, chosen)
+    return lineup
+
+
+def plan(suite: Suite, order: Order, catalogue: Catalogue) -> Plan:
+    """The runs of an order, each cell's first seed first. The suite's data must be prepared."""
+    board = Board(suite.name, suite.split_seed, order.given)
+    lineup = checked_lineup(suite, order, catalogue)
+    about = {name: describe(catalogue[name]) for name in lineup}
+    asked = {condition for conditions in lineup.values() for condition in conditions}
+    digests = {t: suite.digest(t) for t in suite.training_sets() if asked & set(t.conditions)}
+    every_seed = range(order.first_seed, order.first_seed + (order.seeds or suite.default_seeds))
+    planned = Plan()
+    for name, conditions in lineup.items():
+        if members := [about[member] for member in about[name].members]:
+            about[name].deterministic = all(member.deterministic for member in members)
+            about[name].allocates_only = all(member.allocates_only for member in members)
+        once = about[name].deterministic and not suite.draws_world
+        seeds = [0] if once else list(every_seed)
+        requests = {c: Request(c.task, c.severity, {}, seeds) for c in conditions}
+        code = catalogue[name].fingerprint()
+        for training, data in digests.items():
+            served = [requests[c] for c in training.conditions if c in requests]
+            variant = ""
+            changed: Settings = {}
+            if served and not members:
+                settings, changed = _settings(catalogue[name], suite, training, order)
+                variant = variant_of(code, settings, data)
+                shared = (settings, code, data, order.given, order.device)
+                planned.runs += [Run(suite, training, catalogue[name], s, *shared) for s in seeds]
+            for request in served:
+                request.variants[training.name] = variant
+                request.changed |= changed
+        entry = Entry(board, name, about[name], list(requests.values()), suite.draws_world)
+        planned.entries.append(entry)
+    planned.runs.sort(key=lambda run: run.seed)
+    return planned
+
+
+def _settings(
+    listing: Listing, suite: Suite, training: TrainingSet, order: Order
+) -> tuple[Settings, Settings]:
+    """All of a run's settings, and those that differ from the shipped ones."""
+    model = adapter_of(listing)
+    tuned = order.tuned.get(listing.name, {}).get(training.name, {})
+    settings = resolve(model, suite.presets, tuned | order.settings.get(listing.name, {}))
+    shipped = resolve(model, suite.presets, {})
+    return settings, {key: value for key, value in settings.items() if value != shipped[key]}

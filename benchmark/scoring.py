@@ -1,0 +1,145 @@
+"""From a fitted model to checked predictions, and from those to scores."""
+
+import random
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchmark import metrics
+from benchmark.contract import (
+    Adapter,
+    Array,
+    Environment,
+    Observation,
+    normalise_rows,
+    only_allocates,
+)
+from benchmark.margins import Given, balance, scale_to_outflows
+
+ROW_SUM_TOLERANCE = 1e-4
+
+
+class InvalidPrediction(Exception):
+    """A prediction that breaks the contract."""
+
+
+@dataclass(frozen=True, eq=False)
+class Oracle:
+    """The synthetic process's true potential and allocation, both n×n."""
+
+    potential: Array
+    allocation: Array
+    temperature: float
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """An environment to score on. Only `env` ever reaches a model."""
+
+    env: Environment
+    flows: Array
+    oracle: Oracle | None = None
+    stratum: str | None = None
+    """A part of the test set that reports show apart, such as an OppSP tail."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    counts: Array
+    allocation: Array
+
+
+def checked(values: Any, env: Environment, what: str) -> Array:
+    """The prediction as an array, if it is n×n, finite, non-negative and on candidates only."""
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiub":
+        problem = f"a {type(values).__name__}, not a NumPy array of numbers"
+    elif values.shape != env.candidates.shape:
+        problem = f"shape {values.shape}, not {env.candidates.shape}"
+    elif not np.isfinite(values).all():
+        problem = "NaN or infinite values"
+    elif (values < 0).any():
+        problem = "negative values; clip them at zero"
+    elif np.any(values, where=~env.candidates):
+        problem = "values outside env.candidates; multiply by that mask"
+    else:
+        return np.asarray(values, dtype=float)
+    raise InvalidPrediction(f"{what} for '{env.name}' gave {problem}")
+
+
+def checked_allocation(values: Any, env: Environment) -> Array:
+    """Like `checked`, and each row with candidates sums to 1."""
+    allocation = checked(values, env, "predict_allocation")
+    gap = np.abs(allocation.sum(axis=1) - env.candidates.any(axis=1))
+    if gap.max() > ROW_SUM_TOLERANCE:
+        row = int(gap.argmax())
+        raise InvalidPrediction(
+            f"predict_allocation for '{env.name}' gave a row ({env.zone_ids[row]}) that sums to "
+            f"{allocation[row].sum():.6g}, not 1"
+        )
+    return normalise_rows(allocation, env.candidates)
+
+
+def trips_per_head(train: Sequence[Observation]) -> float:
+    """Total training flow / total population of the training origins."""
+    people = sum(seen.env.population[seen.env.candidates.any(axis=1)].sum() for seen in train)
+    return float(sum(seen.flows.sum() for seen in train) / people) if people > 0 else 0.0
+
+
+class Fitted:
+    """A model after fitting, whose every prediction is checked."""
+
+    def __init__(
+        self, model: Adapter, train: Sequence[Observation], val: Sequence[Observation]
+    ) -> None:
+        # A model that draws from a global generator must not depend on what ran before it.
+        random.seed(model.seed)
+        np.random.seed(model.seed)
+        if torch := sys.modules.get("torch"):
+            torch.manual_seed(model.seed)
+        self.model = model
+        self.trips_per_head = trips_per_head(train)
+        model.fit(list(train), list(val))
+
+    def predict(self, env: Environment) -> Prediction:
+        model = self.model
+        if only_allocates(type(model)):
+            allocation = checked_allocation(model.predict_allocation(env), env)
+            outflows = self.trips_per_head * env.population
+            return Prediction(scale_to_outflows(allocation, outflows), allocation)
+        counts = checked(model.predict_counts(env), env, "predict_counts")
+        if type(model).predict_allocation is Adapter.predict_allocation:
+            return Prediction(counts, normalise_rows(counts, env.candidates))
+        return Prediction(counts, checked_allocation(model.predict_allocation(env), env))
+
+
+def constrain(prediction: Prediction, case: Case, given: Given) -> Prediction:
+    """The prediction fitted to the totals that its track may use."""
+    if given == "none":
+        return prediction
+    outflows, candidates = case.flows.sum(axis=1), case.env.candidates
+    if given == "outflows":
+        return Prediction(scale_to_outflows(prediction.allocation, outflows), prediction.allocation)
+    counts = balance(prediction.allocation, candidates, outflows, case.flows.sum(axis=0))
+    return Prediction(counts, normalise_rows(counts, candidates))
+
+
+def score(prediction: Prediction, case: Case) -> dict[str, Any]:
+    """One environment's metrics, with what reports need to know about it."""
+    env, oracle, allocation = case.env, case.oracle, prediction.allocation
+    target = oracle.allocation if oracle else normalise_rows(case.flows, np.zeros((), bool))
+    scores = {
+        "env": env.name,
+        "group": env.group,
+        "stratum": case.stratum,
+        "zones": env.size,
+        "origins": int(target.any(axis=1).sum()),
+        "row_kl": metrics.row_kl(target, allocation),
+        "row_cpc": metrics.row_cpc(target, allocation),
+    }
+    if oracle:
+        potential, temperature = oracle.potential, oracle.temperature
+        scores["pmse"] = metrics.pmse(potential, allocation, env.candidates, temperature)
+    return scores | metrics.count_metrics(case.flows, prediction.counts, env.candidates)

@@ -1,0 +1,1 @@
+"""The results folder: stored runs, and which of them make up the tables."""

@@ -1,0 +1,161 @@
+"""What is stored: a record per run, and an entry per model and leaderboard."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any, Literal, NamedTuple
+
+from benchmark.files import digest_of
+from benchmark.margins import Given
+from benchmark.suites import Condition
+
+Scores = dict[str, list[Any]]
+"""Columns with a row per environment: `env`, `group`, `stratum`, `zones`, `origins`, metrics."""
+Status = Literal["ok", "failed", "not-applicable"]
+
+
+class Board(NamedTuple):
+    """Scores that may be ranked together."""
+
+    suite: str
+    split_seed: int = 0
+    given: Given = "none"
+
+    def __str__(self) -> str:
+        notes = [f"split seed {self.split_seed}"] * (self.split_seed != 0)
+        notes += [f"given the true {self.given}"] * (self.given != "none")
+        return ", ".join([self.suite, *notes])
+
+
+class RunKey(NamedTuple):
+    """Runs with the same key give the same scores."""
+
+    board: Board
+    model: str
+    training: str
+    variant: str
+    seed: int
+
+
+def variant_of(code: str, settings: dict[str, Any], data: str) -> str:
+    """One digest for all that must agree between the runs of a table cell."""
+    return digest_of(code, settings, data)
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+def as_columns(rows: Sequence[dict[str, Any]]) -> Scores:
+    """Rows of scores as columns, to nine significant digits; None where a metric is undefined."""
+
+    def stored(value: Any) -> Any:
+        if not isinstance(value, float):
+            return value
+        return None if math.isnan(value) else float(f"{value:.9g}")
+
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [stored(row.get(name)) for row in rows] for name in names}
+
+
+def mean_score(scores: Scores, metric: str) -> float:
+    """The plain mean over the environments that define the metric; NaN if none does."""
+    values = [value for value in scores.get(metric, ()) if value is not None]
+    return math.fsum(values) / len(values) if values else math.nan
+
+
+@dataclass
+class Record:
+    """One model, fitted on one training set with one seed, and scored."""
+
+    board: Board
+    model: str
+    training: str
+    seed: int
+    settings: dict[str, Any]
+    code: str
+    data: str
+    fold: str | None = None
+    status: Status = "ok"
+    cause: str = ""
+    """Why the run failed or does not apply: one line, then any traceback."""
+    validation: Scores = field(default_factory=dict)
+    tests: dict[str, Scores] = field(default_factory=dict)
+    """By `str(condition)`."""
+    fit_seconds: float = 0.0
+    predict_seconds: float = 0.0
+    total_seconds: float = 0.0
+    peak_memory_mb: float | None = None
+    device: str = "cpu"
+    versions: dict[str, str] = field(default_factory=dict)
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    finished: str = field(default_factory=now)
+
+    def __post_init__(self) -> None:
+        self.board = Board(*self.board)
+
+    @property
+    def key(self) -> RunKey:
+        variant = variant_of(self.code, self.settings, self.data)
+        return RunKey(self.board, self.model, self.training, variant, self.seed)
+
+
+@dataclass
+class About:
+    """What a model declared, kept so that reports need not load it."""
+
+    family: str = "user"
+    summary: str = ""
+    citation: str = ""
+    deterministic: bool = False
+    allocates_only: bool = False
+    ablation_of: str = ""
+    external: bool = False
+    """Scored from predictions that were made outside the harness."""
+    members: list[str] = field(default_factory=list)
+    """For a selection rule, the models it chooses among."""
+
+
+@dataclass
+class Request:
+    """A table cell as it was last asked for."""
+
+    task: str
+    severity: float | None
+    variants: dict[str, str]
+    """By training set. Only runs of these variants count; a selection rule has empty ones."""
+    seeds: list[int]
+    changed: dict[str, Any] = field(default_factory=dict)
+    """Settings that differ from the shipped ones."""
+    asked: str = field(default_factory=now)
+
+    @property
+    def condition(self) -> Condition:
+        return Condition(self.task, self.severity)
+
+
+@dataclass
+class Entry:
+    """One model's row of a leaderboard."""
+
+    board: Board
+    model: str
+    about: About
+    requests: list[Request]
+    draws_world: bool = False
+    """The seed also draws the data, so comparisons pair by seed."""
+
+    def __post_init__(self) -> None:
+        self.board = Board(*self.board)
+
+    def merged(self, other: "Entry") -> "Entry":
+        """Both entries' cells. A cell's later request wins, and seeds of one variant add up."""
+        cells: dict[Condition, Request] = {}
+        for request in sorted([*self.requests, *other.requests], key=lambda r: r.asked):
+            earlier = cells.get(request.condition)
+            if earlier and earlier.variants == request.variants:
+                request = replace(request, seeds=sorted({*earlier.seeds, *request.seeds}))
+            cells[request.condition] = request
+        latest = max(other, self, key=lambda entry: max(r.asked for r in entry.requests))
+        return replace(latest, requests=list(cells.values()))

@@ -1,0 +1,66 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from benchmark.runs.workers import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(autouse=True)
+def data_home(tmp_path, monkeypatch):
+    """Each test has an empty data folder of its own, never the user's cache."""
+    monkeypatch.setenv("OPFLOW_DATA", str(tmp_path / "data-home"))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    return tmp_path / "data-home"
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Runs `python -m benchmark …` in the test's folder, and checks its exit status."""
+
+    def run(*arguments, status=0):
+        command = [sys.executable, "-m", "benchmark", *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+        assert done.returncode == status, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference values, which the project may not redistribute."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the real data is not in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def _counties_home(shared, tmp_path_factory):
+    from benchmark.data.fetch import fetch
+
+    home = tmp_path_factory.mktemp("counties")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("OPFLOW_DATA", str(home))
+        fetch(str(shared / "data" / "us-counties.zip"))
+    return home
+
+
+@pytest.fixture
+def counties(_counties_home, data_home, monkeypatch):
+    """The `counties` suite, prepared once for all tests. Do not write to its data folder."""
+    from benchmark.data.counties import Counties
+
+    monkeypatch.setenv("OPFLOW_DATA", str(_counties_home))
+    return Counties()
