@@ -1,0 +1,1 @@
+"""The synthetic data-generating process, its interventions and its suites."""
