@@ -1,0 +1,1 @@
+"""Every model but OpFlow, one method or close family per file."""

@@ -1,0 +1,1 @@
+"""The PyTorch toolkit that neural models share. `docs/neural-toolkit.md` shows how to use it."""

@@ -1,0 +1,1 @@
+"""OpFlow (Liu et al.): opportunity-conditioned choice potentials, and its variants."""
