@@ -1,0 +1,155 @@
+"""Domain-generalisation objectives on the `pair-alloc-mlp` backbone.
+
+A domain is a group of environments, such as a Census division, or else a single environment.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+from torch.nn.functional import cross_entropy
+
+from benchmark import Observation, Selection, register
+from benchmark.neural import rows
+from benchmark.neural.adapter import NeuralAdapter
+from benchmark.neural.batch import Batch
+from benchmark.neural.networks import Network, mlp
+from benchmark.neural.training import Schedule
+
+
+class DomainGeneralisation(NeuralAdapter):
+    family = "domain-generalisation"
+
+    def domain_risks(self, scores: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The domains in the batch, and each one's mean row cross-entropy R_e."""
+        return rows.group_means(self.risks(scores, batch), batch.regions.group)
+
+
+@register("groupdro")
+@dataclass
+class GroupDRO(DomainGeneralisation):
+    """Minimises Σ q_e·R_e, while the weights q drift towards the worst domains."""
+
+    citation = "Sagawa et al. (2020), Distributionally robust neural networks for group shifts"
+
+    eta: float = 0.01
+    """η: each step multiplies q_e by exp(η·R_e)."""
+
+    def build(self, train: Sequence[Observation]) -> Network:
+        self.q = torch.full((self.group_count,), 1 / self.group_count, device=self.device)
+        return super().build(train)
+
+    def loss(self, batch: Batch, step: int) -> Tensor:
+        return self.objective(*self.domain_risks(self.network(batch).scores, batch))
+
+    def objective(self, domains: Tensor, risks: Tensor) -> Tensor:
+        # The domains of a batch share out their own weight, so being absent costs a domain nothing.
+        within = (self.q[domains].clamp(min=1e-30).log() + self.eta * risks.detach()).softmax(0)
+        self.q[domains] = within * self.q[domains].sum()
+        return within @ risks
+
+
+@dataclass
+class Annealed(DomainGeneralisation):
+    penalty_weight: float = 10.0
+    """λ"""
+    anneal: float = 0.1
+    """The share of the steps for which the weight is 1. Only later weights can be restored."""
+
+    def schedule(self) -> Schedule:
+        return replace(super().schedule(), restart_at=round(self.anneal * self.steps))
+
+    def weight(self, step: int) -> float:
+        return self.penalty_weight if step >= self.schedule().restart_at else 1.0
+
+
+@register("vrex")
+@dataclass
+class VREx(Annealed):
+    """Minimises mean(R) + λ·Var(R) over domains."""
+
+    citation = "Krueger et al. (2021), Out-of-distribution generalization via risk extrapolation"
+
+    def loss(self, batch: Batch, step: int) -> Tensor:
+        return self.objective(self.domain_risks(self.network(batch).scores, batch)[1], step)
+
+    def objective(self, risks: Tensor, step: int) -> Tensor:
+        return risks.mean() + self.weight(step) * risks.var(correction=0)
+
+
+def irm_penalty(scores: Tensor, batch: Batch) -> Tensor:
+    """The mean over domains of the product of ∂R_e/∂w at w = 1 on two disjoint halves of the rows.
+
+    For scores w·u, a row's derivative is Σ_j (π̂_ij − π_ij)·u_ij, so w never needs to exist.
+    """
+    candidates = batch.rows.candidates
+    target = rows.shares(batch.rows.flows, candidates)
+    slopes, sending = ((rows.softmax(scores, candidates) - target) * scores).sum(2), target.any(2)
+    halves = (rows.masked_mean(slopes[:, start::2], sending[:, start::2]) for start in (0, 1))
+    first, second = (rows.group_means(half, batch.regions.group)[1] for half in halves)
+    return (first * second).mean()
+
+
+@register("irm")
+@dataclass
+class IRM(Annealed):
+    """Minimises mean(R) + λ·(the IRMv1 penalty): no domain should want the scores rescaled."""
+
+    citation = "Arjovsky et al. (2019), Invariant risk minimization"
+
+    def loss(self, batch: Batch, step: int) -> Tensor:
+        scores = self.network(batch).scores
+        risks = self.domain_risks(scores, batch)[1]
+        return risks.mean() + self.weight(step) * irm_penalty(scores, batch)
+
+
+@register("dann")
+@dataclass
+class DANN(DomainGeneralisation):
+    """Learns hidden features from which a discriminator cannot tell the domain."""
+
+    citation = "Ganin et al. (2016), Domain-adversarial training of neural networks"
+
+    penalty_weight: float = 0.1
+    """λ"""
+    discriminator_width: int = 64
+    """Units in each of its two hidden layers."""
+    discriminator_pairs: int = 256
+    """Random pairs that it sees in a step."""
+
+    def schedule(self) -> Schedule:
+        return replace(super().schedule(), betas=(0.5, 0.9))
+
+    def build(self, train: Sequence[Observation]) -> Network:
+        network = super().build(train)
+        widths = self.width, self.discriminator_width, self.discriminator_width, self.group_count
+        self.discriminator = mlp(*widths).to(self.device)
+        weights, betas = self.discriminator.parameters(), self.schedule().betas
+        self.adversary = torch.optim.Adam(weights, self.learning_rate / 3, betas, fused=True)
+        return network
+
+    def loss(self, batch: Batch, step: int) -> Tensor:
+        output, candidates = self.network(batch), batch.rows.candidates
+        pairs = candidates.flatten().nonzero()[:, 0]
+        pairs = pairs[torch.randint(len(pairs), (self.discriminator_pairs,), device=pairs.device)]
+        hidden = output.extras["hidden"].flatten(0, 2).index_select(0, pairs)
+        domain = batch.regions.group[pairs // candidates[0].numel()]
+        risks = self.domain_risks(output.scores, batch)[1]
+        return risks.mean() + self.adversarial_term(hidden, domain)
+
+    def adversarial_term(self, hidden: Tensor, domain: Tensor) -> Tensor:
+        """One step of the discriminator down its cross-entropy, then −λ·(that cross-entropy)."""
+        self.adversary.zero_grad()
+        cross_entropy(self.discriminator(hidden.detach()), domain).backward()
+        self.adversary.step()
+        return -self.penalty_weight * cross_entropy(self.discriminator(hidden), domain)
+
+
+@register("best-dg")
+class BestDG(Selection):
+    """Per seed, the best on validation of GroupDRO, VREx, IRM and DANN."""
+
+    family = "domain-generalisation"
+    citation = "Liu et al., OpFlow (BestDG)"
+    members = ("groupdro", "vrex", "irm", "dann")

@@ -1,0 +1,50 @@
+"""OpFlow as a benchmark model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from torch import Tensor
+
+from benchmark import Observation, register
+from benchmark.neural.adapter import typical_outflow
+from benchmark.neural.batch import Batch
+from benchmark.neural.batching import stacks
+from opflow.curves import operator_curves
+from opflow.objective import Objective
+from opflow.potential import OpFlowNetwork
+from opflow.settings import OpFlowSettings
+
+
+@register("opflow")
+@dataclass
+class OpFlow(OpFlowSettings):
+    """An operator-structured choice potential with an isolated scale branch."""
+
+    family = "opflow"
+    citation = (
+        "Liu et al., OpFlow: Learning Opportunity-Conditioned Choice Potentials for Robust OD "
+        "Flow Prediction"
+    )
+    allocates_only = False
+
+    def make_network(self, unit: float) -> OpFlowNetwork:
+        return OpFlowNetwork(self, self.features, unit)
+
+    def build(self, train: Sequence[Observation]) -> OpFlowNetwork:
+        self.objective = Objective(self.make_network(typical_outflow(train)), self.group_count)
+        return self.objective.network
+
+    def loss(self, batch: Batch, step: int) -> Tensor:
+        return self.objective(batch)
+
+    def fit(self, train: Sequence[Observation], val: Sequence[Observation]) -> None:
+        super().fit(train, val)
+        sample = stacks(train[:32], self.features, self.device, most_origins=16)
+        self.curves = operator_curves(self.objective.network, sample)
+
+    def diagnostics(self) -> dict[str, Any]:
+        found = super().diagnostics() | {"operator_curves": self.curves}
+        if self.local_field:
+            found["bandwidth"] = self.objective.network.log_bandwidth.exp().item()
+        return found
