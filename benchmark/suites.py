@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
 from benchmark.contract import Observation
+from benchmark.data import prepared
 from benchmark.errors import unknown
 from benchmark.registry import Catalogue
 from benchmark.scoring import Case
@@ -117,11 +118,15 @@ def suite_names() -> list[str]:
 
 
 def find_suite(name: str, split_seed: int = 0) -> Suite:
-    """The suite of that name."""
+    """The suite of that name: an installed one, or else that of an imported data set."""
     for point in entry_points(group=ENTRY_POINTS, name=name):
         suite: Suite = point.load()(split_seed=split_seed)
         return suite
-    raise unknown("suite", name, [*suite_names(), *GROUPS])
+    if name in prepared.names():
+        from benchmark.data.imported import Imported  # It imports this module.
+
+        return Imported(split_seed, name)
+    raise unknown("suite", name, {*suite_names(), *GROUPS, *prepared.names()})
 
 
 def find_suites(name: str, split_seed: int = 0) -> list[Suite]:

@@ -2,8 +2,10 @@
 
 import argparse
 
+from benchmark.cli import inputs
 from benchmark.data import prepared
 from benchmark.data.fetch import NAME, fetch
+from benchmark.errors import say
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -14,6 +16,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     fetching.set_defaults(action=_fetch)
 
+    importing = actions.add_parser("import", help="check and prepare your own zones and flows")
+    add = importing.add_argument
+    add("name", help="what to call the data set in `run` and `predict`")
+    add("--flows", required=True, metavar="FILE", help="a long table, a matrix or OpenMatrix")
+    inputs.add_options(importing)
+    add("--no-diagonal", action="store_true", help="leave out trips within a zone")
+    add("--keep-leakage", action="store_true", help="keep columns that equal the flows' totals")
+    importing.set_defaults(action=_import)
+
 
 def main(args: argparse.Namespace) -> int:
     args.action(args)
@@ -23,3 +34,19 @@ def main(args: argparse.Namespace) -> int:
 def _fetch(args: argparse.Namespace) -> None:
     fetch(args.source)
     print(f"{NAME}: {prepared.describe(NAME)}, in {prepared.home() / NAME}")
+
+
+def _import(args: argparse.Namespace) -> None:
+    from benchmark.importing import import_data  # pandas would slow down --help.
+
+    account = import_data(
+        args.name,
+        args.zones,
+        args.flows,
+        args.distances,
+        diagonal=not args.no_diagonal,
+        keep_leakage=args.keep_leakage,
+        **inputs.reading_options(args),
+    )
+    print(account, flush=True)
+    say(f"Next: python -m benchmark run {args.name}")

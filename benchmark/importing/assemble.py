@@ -1,0 +1,109 @@
+"""`data import`: check the user's files, store them as a data set, and say what was understood."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from benchmark.contract import Array, Observation
+from benchmark.data import imported, prepared
+from benchmark.errors import InputError
+from benchmark.importing.attributes import MASSES, filled, is_margin, numeric_columns
+from benchmark.importing.environments import Territory
+from benchmark.importing.flows import place_flows
+from benchmark.importing.pairs import read_pairs
+from benchmark.importing.reading import Reading, Source, a_few, counted, quoted
+from benchmark.importing.summary import account, column_roles
+from benchmark.importing.table import Column
+from benchmark.importing.zones import Zones
+
+
+def import_data(
+    name: str,
+    zones: Source | Sequence[Source] | None,
+    flows: Source,
+    distances: Source | None = None,
+    *,
+    diagonal: bool = True,
+    keep_leakage: bool = False,
+    **options: Any,
+) -> str:
+    """Prepare a data set from files or data frames, and return an account of what was read.
+
+    `options` are those of `data import`: `columns`, `ignore`, `drop_unknown`, `crs`,
+    `distance_unit`, `encoding` and `decimal`. Bad input raises `InputError` and stores nothing.
+    """
+    imported.check_free(name)
+    reading = Reading(**options)
+    territory = Territory.read(name, zones, distances, reading)
+    found = territory.zones
+    pairs = read_pairs(flows, "flow", reading, found.ids)
+    reading.check_names_were_found()
+    observed = place_flows(pairs, territory, diagonal)
+
+    columns, unused = numeric_columns(found)
+    leaks = _settle_leakage(found, columns, unused, observed.margins, keep_leakage)
+    masses = {role: found.roles[role].name for role in MASSES if role in found.roles}
+    features = {column.name: values for column, values in columns.items()}
+    typical = {key: float(np.nanmedian(values)) for key, values in features.items()}
+    features = filled(features, typical, reading)
+    if "population" not in masses:
+        reading.warn(
+            f"{found.source} gives no population, so every zone counts as 1. If it has one, name "
+            "it with --column population=NAME."
+        )
+    population = features.get(masses.get("population", ""), np.ones(len(found.ids)))
+    opportunity = features.get(masses.get("opportunity", ""), population)
+    envs = territory.environments(features, population, opportunity, diagonal)
+    regions = _usable(list(map(Observation, envs, observed.matrices)), pairs.source, reading)
+
+    notes = {
+        "folds": imported.fold_count(regions, pairs.source),
+        "diagonal": diagonal,
+        "masses": masses,
+        "id": found.keys[0].name if found.keys else None,
+        "leakage": leaks,
+        "distance_table": territory.table is not None,
+        "inputs": sorted(set(reading.checksums)),
+    }
+    prepared.save(name, regions, {imported.KIND: {"format": imported.FORMAT, **notes}})
+    lines = column_roles(found, columns, unused)
+    lines.append(("flows", f"{pairs.source}: {pairs.understood}"))
+    return account(name, territory, lines, regions, diagonal)
+
+
+def _settle_leakage(
+    zones: Zones,
+    columns: dict[Column, Array],
+    unused: dict[Column, str],
+    margins: Sequence[Array],
+    keep: bool,
+) -> list[str]:
+    """Take out the columns that repeat the flows' totals. Returns those the user asked to keep."""
+    kept = []
+    for column in [column for column in columns if is_margin(columns[column], margins)]:
+        reading = column.table.reading
+        roles = [role for role in MASSES if zones.roles.get(role) is column]
+        leak = f"{column} equals the flows' own totals, which leaks what models must predict."
+        if keep or any(map(reading.chosen, roles)):
+            reading.warn(f"{leak} It is kept as you asked, so scores will be too good.")
+            kept.append(column.name)
+            continue
+        reading.warn(f"{leak} It is left out; use `run --given`, or insist with --keep-leakage.")
+        unused[column] = "left out (leakage)"
+        del columns[column]
+        for role in roles:
+            del zones.roles[role]
+    return kept
+
+
+def _usable(regions: list[Observation], source: str, reading: Reading) -> list[Observation]:
+    """The regions that can be scored: with flows, and with somewhere else to go."""
+    usable = [seen for seen in regions if seen.env.size > 1 and seen.flows.any()]
+    if not usable:
+        raise InputError(f"{source}: no region has both flows and two zones. Check the regions.")
+    if left := [quoted(seen.env.name) for seen in regions if seen not in usable]:
+        reading.warn(
+            f"Left out {counted(len(left), 'region')} of one zone or no flow: {a_few(left)}."
+        )
+    return usable

@@ -1,0 +1,57 @@
+"""Which column plays which role."""
+
+from collections.abc import Sequence
+
+from benchmark.errors import InputError
+from benchmark.importing.names import ROLES, is_identifier, is_row_number, plain
+from benchmark.importing.reading import Reading, a_few, quoted
+from benchmark.importing.table import Column
+
+
+def pick(role: str, names: Sequence[str], source: str, reading: Reading) -> int | None:
+    """The position of the name that has a role: the user's choice, or else a usual name."""
+    chosen, keys = reading.chosen(role), [plain(name) for name in names]
+    taken = reading.all_chosen()
+    free = [at for at, key in enumerate(keys) if key not in taken and not reading.ignores(key)]
+    remembered = [plain(reading.remembered[role])] if role in reading.remembered else []
+    tiers = [
+        [at for at, name in enumerate(names) if name in chosen],
+        [at for at, key in enumerate(keys) if key in map(plain, chosen)],
+        *([at for at in free if keys[at] in tier] for tier in [remembered, *ROLES[role]]),
+    ]
+    if role == "id":
+        others = {"featureid", *ROLES["region"][0]}
+        coded = [at for at in free if is_identifier(names[at]) and not is_row_number(names[at])]
+        tiers.insert(-1, [at for at in coded if keys[at] not in others])
+        # GeoJSON's own id is often only a row number, so any other name goes first.
+        tiers.append([at for at in free if keys[at] == "featureid"])
+    for found in filter(None, tiers):
+        if len(found) > 1:
+            rivals = a_few(quoted(names[at]) for at in found)
+            raise InputError(
+                f"{source}: the columns {rivals} could each be the {role}. Choose one with "
+                f"--column {role}=NAME, or rename the others."
+            )
+        return found[0]
+    return None
+
+
+def find(role: str, columns: Sequence[Column]) -> Column | None:
+    if not columns:
+        return None
+    source = " and ".join(dict.fromkeys(column.table.source for column in columns))
+    at = pick(role, [column.name for column in columns], source, columns[0].table.reading)
+    return None if at is None else columns[at]
+
+
+def require(role: str, columns: Sequence[Column]) -> Column:
+    if column := find(role, columns):
+        return column
+    raise absent(role, [column.name for column in columns], columns[0].table.source)
+
+
+def absent(role: str, names: Sequence[str], source: str) -> InputError:
+    return InputError(
+        f"{source}: found no {role} among {a_few(map(quoted, names), most=12)}. "
+        f"Name it with --column {role}=NAME."
+    )
