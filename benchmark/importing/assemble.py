@@ -8,7 +8,7 @@ import numpy as np
 from benchmark.contract import Array, Observation
 from benchmark.data import imported, prepared
 from benchmark.errors import InputError
-from benchmark.importing.attributes import MASSES, filled, is_margin, numeric_columns
+from benchmark.importing.attributes import MASSES, filled, is_margin, masses_of, numeric_columns
 from benchmark.importing.environments import Territory
 from benchmark.importing.flows import place_flows
 from benchmark.importing.pairs import read_pairs
@@ -52,8 +52,7 @@ def import_data(
             f"{found.source} gives no population, so every zone counts as 1. If it has one, name "
             "it with --column population=NAME."
         )
-    population = features.get(masses.get("population", ""), np.ones(len(found.ids)))
-    opportunity = features.get(masses.get("opportunity", ""), population)
+    population, opportunity = masses_of(masses, features, len(found.ids))
     envs = territory.environments(features, population, opportunity, diagonal)
     regions = _usable(list(map(Observation, envs, observed.matrices)), pairs.source, reading)
 

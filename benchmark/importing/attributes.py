@@ -23,6 +23,12 @@ def mass(column: Column, role: str) -> Array:
     return values
 
 
+def masses_of(names: dict[str, str], features: dict[str, Array], size: int) -> tuple[Array, Array]:
+    """The population, 1 by default, and the opportunity, by default the population."""
+    population = features.get(names.get("population", ""), np.ones(size))
+    return population, features.get(names.get("opportunity", ""), population)
+
+
 def numeric_columns(zones: Zones) -> tuple[dict[Column, Array], dict[Column, str]]:
     """The columns that can be features, NaN where missing; and why each other one cannot."""
     found = {

@@ -1,0 +1,110 @@
+"""Predicted flows, and the files that they can be written to."""
+
+import contextlib
+import hashlib
+import os
+import uuid
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from benchmark.contract import Array, Environment
+from benchmark.errors import InputError
+from benchmark.files import cannot_write
+from benchmark.importing import omx
+from benchmark.importing.reading import counted
+from benchmark.predicting import long_table
+
+_TABLES = (".csv", ".parquet", ".omx")
+_MAPS = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictedFlows:
+    """The expected flow of every pair of zones within a region."""
+
+    title: str
+    regions: list[Environment]
+    matrices: list[Array]
+    """For each region, n×n in the order of its `zone_ids`; a row is an origin."""
+    _geographic: bool = False
+    _inputs: frozenset[str] = field(default_factory=frozenset)
+
+    def __repr__(self) -> str:
+        zones = counted(sum(env.size for env in self.regions), "zone")
+        total = sum(matrix.sum() for matrix in self.matrices)
+        return f"{self.title}: a total flow of {total:,.0f} among {zones}"
+
+    def table(self) -> pd.DataFrame:
+        """The columns `origin`, `destination` and `flow`."""
+        batches = long_table.batches(self.regions, self.matrices)
+        return pa.Table.from_batches(batches, long_table.SCHEMA).to_pandas()
+
+    def save(self, path: str | Path) -> None:
+        """Write a long .csv or .parquet table, or an OpenMatrix file, .omx."""
+        suffix = check_table(Path(path), self._inputs)
+        with _replacing(Path(path)) as partial:
+            if suffix == ".omx":
+                omx.write(partial, [z for env in self.regions for z in env.zone_ids], self.matrices)
+            elif suffix == ".parquet":
+                long_table.write_parquet(partial, self.regions, self.matrices)
+            else:
+                long_table.write_csv(partial, self.regions, self.matrices)
+
+    def draw(self, path: str | Path) -> None:
+        """Write a map of the largest flows: .png, .svg or .pdf."""
+        from benchmark.predicting.flow_map import flow_map  # Matplotlib is slow to load.
+
+        suffix = check_map(Path(path), self._inputs, self.regions[0].coordinates is not None)
+        figure = flow_map(self.title, self.regions, self.matrices, self._geographic)
+        with _replacing(Path(path)) as partial:
+            figure.savefig(partial, format=suffix[1:], dpi=160, bbox_inches="tight")
+
+
+def check_table(path: Path, inputs: Collection[str]) -> str:
+    """The suffix of a path to which flows may be written. `inputs` are checksums of files."""
+    if (suffix := _check_path(path, _TABLES, inputs)) == ".omx":
+        omx.h5py()
+    return suffix
+
+
+def check_map(path: Path, inputs: Collection[str], has_coordinates: bool) -> str:
+    if not has_coordinates:
+        raise InputError(f"{path}: a map needs coordinates. Add them to the zones.")
+    return _check_path(path, _MAPS, inputs)
+
+
+def _check_path(path: Path, suffixes: tuple[str, ...], inputs: Collection[str]) -> str:
+    path = path.expanduser()
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"{path}: give the name of a file that ends in {' or '.join(suffixes)}.")
+    try:
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise OSError(f"{folder} is not a writable folder")
+        if path.exists():
+            with path.open("rb") as file:
+                if hashlib.file_digest(file, "sha256").hexdigest() in inputs:
+                    raise InputError(f"{path} holds your input data. Write to another file.")
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    return path.suffix.lower()
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """A file that takes the path's place once whole. Flows can be too many to hold as bytes."""
+    path = path.expanduser()
+    partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
