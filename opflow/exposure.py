@@ -1,5 +1,6 @@
 """The two differentiable spatial layers: what lies before a destination, and what lies around."""
 
+import math
 from typing import Any
 
 import torch
@@ -28,16 +29,30 @@ def soft_rank_prefix(
     if bins * COST_OF_A_BIN < mass.shape[-1] ** 2:
         total = _binned_sum(mass, scaled, int(bins))
     else:
-        total = _exact_sum(mass, scaled)
+        total = _ExactSum.apply(mass, scaled)
     # Both sums include k = j, whose sigmoid is one half.
     return (total - mass / 2).clamp(min=0) * candidates
 
 
-def _exact_sum(mass: Tensor, position: Tensor) -> Tensor:
-    """Σ_k mass_k·σ(position_j − position_k)"""
-    return (mass[..., None, :] @ (position[..., None, :] - position[..., None]).sigmoid())[
-        ..., 0, :
-    ]
+class _ExactSum(torch.autograd.Function):
+    """Σ_k mass_k·σ(position_j − position_k).
+
+    The K×K matrix σ − ½ is antisymmetric and σ' = ¼ − (σ − ½)², so it serves every gradient.
+    """
+
+    @staticmethod
+    def forward(context: Any, mass: Tensor, position: Tensor) -> Tensor:
+        order = (position[..., None, :] - position[..., None]).sigmoid_().sub_(0.5)
+        context.save_for_backward(mass, order)
+        return (mass[..., None, :] @ order)[..., 0, :] + mass.sum(-1, keepdim=True) / 2
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        mass, order = context.saved_tensors
+        of_mass = gradient.sum(-1, keepdim=True) / 2 - (gradient[..., None, :] @ order)[..., 0, :]
+        both = torch.stack([mass, gradient], dim=-2)
+        pull, push = (both.sum(-1, keepdim=True) / 4 - both @ order.square()).unbind(-2)
+        return of_mass, gradient * pull - mass * push
 
 
 def _binned_sum(mass: Tensor, position: Tensor, bins: int) -> Tensor:
@@ -72,7 +87,22 @@ class _Convolution(torch.autograd.Function):
 
 def local_field(opportunity: Tensor, distance: Tensor, bandwidth: Tensor) -> Tensor:
     """ℓ_j = Σ_{k≠j} exp(−d_jk / ω)·o_k. From B×N and B×N×N to B×N; padding has o = 0."""
-    # The floor keeps the kernel out of the subnormal numbers, which processors handle slowly.
-    kernel = (distance * (-1 / bandwidth)).clamp(min=-40).exp()
-    own = kernel.diagonal(dim1=1, dim2=2) * opportunity
-    return ((kernel @ opportunity[..., None])[..., 0] - own).clamp(min=0)
+    return _LocalField.apply(opportunity, distance, bandwidth)
+
+
+class _LocalField(torch.autograd.Function):
+    """Autograd would make six N×N matrices where two do, since ∂w/∂ω = w·d / ω²."""
+
+    @staticmethod
+    def forward(context: Any, opportunity: Tensor, distance: Tensor, bandwidth: Tensor) -> Tensor:
+        # The floor keeps the kernel out of the subnormal numbers, which processors handle slowly.
+        kernel = (distance * (-math.log2(math.e) / bandwidth)).clamp_(min=-60).exp2_()
+        kernel.diagonal(dim1=1, dim2=2).zero_()
+        context.save_for_backward(opportunity, distance, bandwidth, kernel)
+        return (opportunity[:, None] @ kernel.mT)[:, 0]
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, Tensor]:  # type: ignore[override]
+        opportunity, distance, bandwidth, kernel = context.saved_tensors
+        stretch = (gradient[:, None] @ (kernel * distance))[:, 0] * opportunity
+        return (gradient[:, None] @ kernel)[:, 0], None, stretch.sum() / bandwidth**2

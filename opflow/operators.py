@@ -5,19 +5,19 @@ from torch import Tensor, nn
 
 
 class Operator(nn.Module):
-    """A learned curve f(x) = a·x + Σ_k v_k·tanh(w_k·x + b_k), of log(1 + x) if `logarithmic`."""
+    """A learned curve f(x) = a·x + Σ_k v_k·σ(w_k·x + b_k), of log(1 + x) if `logarithmic`."""
 
     def __init__(self, logarithmic: bool = False, units: int = 8) -> None:
         super().__init__()
         self.logarithmic = logarithmic
         self.linear = nn.Parameter(torch.tensor(0.1))
-        self.inner = nn.Parameter(torch.ones(units))
-        self.shift = nn.Parameter(torch.linspace(-3, 2, units))
-        self.outer = nn.Parameter(torch.rand(units) / units)
+        self.inner = nn.Parameter(torch.full((units,), 2.0))
+        self.shift = nn.Parameter(torch.linspace(-6, 4, units))
+        self.outer = nn.Parameter(torch.rand(units) * 2 / units)
 
     def _units(self, read: Tensor) -> Tensor:
         # Units go first, so that the long axis is the one that vectorises.
-        return torch.addcmul(self.shift[:, None], self.inner[:, None], read.flatten()).tanh()
+        return torch.addcmul(self.shift[:, None], self.inner[:, None], read.flatten()).sigmoid_()
 
     def forward(self, exposure: Tensor) -> Tensor:
         read = exposure.log1p() if self.logarithmic else exposure
@@ -26,7 +26,8 @@ class Operator(nn.Module):
     def slope(self, exposure: Tensor) -> Tensor:
         """∂f/∂x in closed form, which spares the penalty a second backward pass."""
         read = exposure.log1p() if self.logarithmic else exposure
-        bend = (self.outer * self.inner) @ (1 - self._units(read).square())
+        units = self._units(read)
+        bend = (self.outer * self.inner) @ (units * (1 - units))
         slope = self.linear + bend.view_as(read)
         return slope / (1 + exposure) if self.logarithmic else slope
 

@@ -1,8 +1,9 @@
 """The training loop: a cosine schedule, averaged weights, early stopping on validation."""
 
+import contextlib
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import torch
@@ -39,6 +40,17 @@ class Outcome:
     validation_loss: float | None
 
 
+@contextlib.contextmanager
+def _without_subnormals() -> Iterator[None]:
+    """Saturated units give numbers below 1e-38, on which processors are many times slower."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
+@_without_subnormals()
 def train(
     network: nn.Module,
     loss: Callable[[int], Tensor],
