@@ -32,6 +32,7 @@ class GroupDRO(DomainGeneralisation):
     """Minimises Σ q_e·R_e, while the weights q drift towards the worst domains."""
 
     citation = "Sagawa et al. (2020), Distributionally robust neural networks for group shifts"
+    search_space = {**NeuralAdapter.search_space, "eta": (0.001, 0.01, 0.1)}
 
     eta: float = 0.01
     """η: each step multiplies q_e by exp(η·R_e)."""
@@ -52,7 +53,9 @@ class GroupDRO(DomainGeneralisation):
 
 @dataclass
 class Annealed(DomainGeneralisation):
-    penalty_weight: float = 10.0
+    search_space = {**NeuralAdapter.search_space, "penalty_weight": (0.1, 1.0, 10.0, 100.0)}
+
+    penalty_weight: float = 1.0
     """λ"""
     anneal: float = 0.1
     """The share of the steps for which the weight is 1. Only later weights can be restored."""
@@ -110,6 +113,7 @@ class DANN(DomainGeneralisation):
     """Learns hidden features from which a discriminator cannot tell the domain."""
 
     citation = "Ganin et al. (2016), Domain-adversarial training of neural networks"
+    search_space = {**NeuralAdapter.search_space, "penalty_weight": (0.01, 0.1, 1.0)}
 
     penalty_weight: float = 0.1
     """λ"""

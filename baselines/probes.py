@@ -44,6 +44,7 @@ class RawCountMLP(NeuralAdapter):
     family = "probe"
     citation = "Liu et al., OpFlow (RawCountMLP)"
     allocates_only = False
+    search_space = {**NeuralAdapter.search_space, "error": ("squared", "log-squared", "poisson")}
 
     error: Literal["squared", "log-squared", "poisson"] = "poisson"
     """The loss on counts."""

@@ -57,11 +57,18 @@ def _find_class(name: str, module: str, text: str) -> tuple[ast.ClassDef, str, s
 
 
 def _collect(node: ast.ClassDef, module: str, text: str, into: Declared) -> None:
-    for base in reversed(node.bases):
-        if isinstance(base, ast.Name) and (found := _find_class(base.id, module, text)):
+    for parent in reversed(node.bases):
+        if isinstance(parent, ast.Name) and (found := _find_class(parent.id, module, text)):
             _collect(*found, into)
     for statement, following in pairwise([*node.body, None]):
         match statement:
+            case ast.Assign(
+                targets=[ast.Name(id=name)],
+                value=ast.Dict(keys=[None, *keys], values=[ast.Attribute(attr=base), *values]),
+            ) if base == name:  # {**Parent.name, …} extends what the class inherits.
+                inherited, added = into.values.get(name), _literal(ast.Dict(keys, values))
+                both = isinstance(inherited, dict) and isinstance(added, dict)
+                into.values[name] = inherited | added if both else _literal(statement.value)
             case ast.Assign(targets=[ast.Name(id=name)], value=value):
                 into.values[name] = _literal(value)
             case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):

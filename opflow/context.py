@@ -75,6 +75,13 @@ class OpFlowContext(OpFlow):
     """OpFlow whose zone encodings attend to the rest of the region, with a free pair scorer."""
 
     citation = "This benchmark's extension of Liu et al., OpFlow; it is not in the paper"
+    search_space = {
+        "learning_rate": (0.003, 0.01, 0.03),
+        "weight_decay": (0.0, 0.1, 0.3),
+        "dropout": (0.0, 0.1, 0.3),
+        "input_dropout": (0.0, 0.1, 0.3),
+    }
+    presets = {**OpFlow.presets, "counties": {"steps": 2400, "dropout": 0.1, "weight_decay": 0.1}}
 
     risk: Literal["worst", "mean"] = "mean"
     interaction_weight: float = 1.0

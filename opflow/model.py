@@ -27,6 +27,21 @@ class OpFlow(OpFlowSettings):
         "Flow Prediction"
     )
     allocates_only = False
+    search_space = {
+        **OpFlowSettings.search_space,
+        "risk_softness": (0.0, 0.02, 0.05),
+        "risk_memory": (0.0, 0.95),
+    }
+    presets = {
+        **OpFlowSettings.presets,
+        "counties": {
+            "steps": 2400,
+            "dropout": 0.1,
+            "weight_decay": 0.1,
+            "risk_softness": 0.05,
+            "risk_memory": 0.95,
+        },
+    }
 
     def make_network(self, unit: float) -> OpFlowNetwork:
         return OpFlowNetwork(self, self.features, unit)

@@ -6,7 +6,7 @@ from torch import Tensor
 from benchmark.neural import rows
 from benchmark.neural.batch import Batch, Rows
 from benchmark.neural.networks import Output
-from opflow.operators import monotonicity_penalty
+from opflow.operators import Operator, monotonicity_penalty
 from opflow.potential import OpFlowNetwork
 
 MONOTONE = ("benefit", "deterrence", "survival")
@@ -60,7 +60,7 @@ def operator_penalty(network: OpFlowNetwork, output: Output, asked: Rows) -> Ten
     penalties = [
         monotonicity_penalty(operator, output.extras[name][:, 0][kept])
         for name, operator in network.operators.items()
-        if name in MONOTONE
+        if name in MONOTONE and isinstance(operator, Operator)
     ]
     return torch.stack(penalties).sum()
 

@@ -4,18 +4,19 @@ import argparse
 from dataclasses import replace
 
 from benchmark.cli import options
-from benchmark.errors import say, unknown
+from benchmark.errors import say
 from benchmark.registry import Catalogue
 from benchmark.report.cells import Cell, gather
 from benchmark.report.terminal import leaderboard
 from benchmark.report.write import write_report
 from benchmark.runs.driver import Workers, complete
 from benchmark.runs.forecast import forecast
-from benchmark.runs.plan import Order, checked_lineup, plan
+from benchmark.runs.plan import Order, checked_lineup, checked_orders, plan
 from benchmark.settings import parse_assignments
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board, Entry
-from benchmark.suites import Suite, find_suites
+from benchmark.suites import Suite
+from benchmark.tuning.search import tuned_settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,13 +35,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="none",
         help="fit predictions to the true totals, on a leaderboard of their own",
     )
+    add("--tuned", action="store_true", help="use the settings that `tune` stored in --out")
     options.add_run_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     catalogue, folder = Catalogue(args.plugin), Folder(args.out)
     workers = Workers.from_options(args)
-    orders = _orders(args, catalogue)
+    settings = parse_assignments(args.set)
+    asked = Order(args.models, args.tasks, args.seeds, args.first_seed, settings)
+    asked.given, asked.device = args.given, args.device
+    orders = checked_orders(args.suite, args.split_seed, asked, catalogue)
+    if args.tuned:
+        orders = [(suite, _with_tuned(suite, order, folder, catalogue)) for suite, order in orders]
     for suite, _ in orders:
         suite.prepare()
     plans = [plan(suite, order, catalogue) for suite, order in orders]
@@ -69,26 +76,15 @@ def main(args: argparse.Namespace) -> int:
     return int(failures > 0)
 
 
-def _orders(args: argparse.Namespace, catalogue: Catalogue) -> list[tuple[Suite, Order]]:
-    """Each suite with its share of the named tasks, checked before any data is fetched."""
-    suites = find_suites(args.suite, args.split_seed)
-    known = [task for suite in suites for task in suite.tasks()]
-    for task in args.tasks or ():
-        if task not in known:
-            raise unknown(f"{args.suite} task", task, known)
-    settings = parse_assignments(args.set)
-    order = Order(args.models, None, args.seeds, args.first_seed, settings)
-    orders = []
-    for suite in suites:
-        tasks = args.tasks and [task for task in args.tasks if task in suite.tasks()]
-        if tasks != []:
-            orders.append(
-                (suite, replace(order, tasks=tasks, given=args.given, device=args.device))
-            )
-    running = {name for suite, order in orders for name in checked_lineup(suite, order, catalogue)}
-    for name in settings.keys() - running:
-        say(f"--set {name}.… has no effect: {name} is not among the models of this command.")
-    return orders
+def _with_tuned(suite: Suite, order: Order, folder: Folder, catalogue: Catalogue) -> Order:
+    lineup = checked_lineup(suite, order, catalogue)
+    tuned = tuned_settings(folder, suite, list(lineup), catalogue)
+    for name, conditions in lineup.items():
+        used = [t.name for t in suite.training_sets() if set(t.conditions) & set(conditions)]
+        untuned = [training for training in used if training not in tuned[name]]
+        if untuned and catalogue[name].declared.values.get("search_space"):
+            say(f"{name} was not tuned on {', '.join(untuned)}; it keeps its shipped settings.")
+    return replace(order, tuned=tuned)
 
 
 def _current(cells: list[Cell], entries: list[Entry], catalogue: Catalogue) -> list[Cell]:

@@ -1,8 +1,8 @@
 """An adapter that trains a row-softmax network. A model supplies its network and its loss."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -30,7 +30,18 @@ class NeuralAdapter(Adapter):
     """
 
     allocates_only = True
-    presets = {"check": {"steps": 12, "width": 8}}
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "synthetic": {"steps": 200},
+        "counties": {"steps": 2400, "dropout": 0.1, "weight_decay": 0.1},
+        "imported": {"batch_origins": 64, "batch_pairs": 65536},
+        "check": {"steps": 12, "width": 8},
+    }
+    search_space: ClassVar[Mapping[str, Sequence[Any]]] = {
+        "learning_rate": (0.003, 0.01, 0.03),
+        "weight_decay": (0.0, 0.1, 0.3),
+        "dropout": (0.0, 0.1, 0.3),
+        "width": (32, 64),
+    }
 
     width: int = 32
     """Units in a hidden layer."""

@@ -1,16 +1,16 @@
 """Turning what the user asked for into runs. Every mistake is found here, before any training."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from benchmark.contract import Adapter, Selection, only_allocates
-from benchmark.errors import InputError
+from benchmark.errors import InputError, say, unknown
 from benchmark.margins import Given
 from benchmark.registry import Catalogue, Listing
 from benchmark.settings import Settings, resolve
 from benchmark.store.records import About, Board, Entry, Record, Request, RunKey, variant_of
-from benchmark.suites import Condition, Suite, TrainingSet
+from benchmark.suites import Condition, Suite, TrainingSet, find_suites
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,26 @@ def checked_lineup(suite: Suite, order: Order, catalogue: Catalogue) -> dict[str
     for name, chosen in order.settings.items():
         resolve(adapter_of(catalogue.find(name)), suite.presets, chosen)
     return lineup
+
+
+def checked_orders(
+    name: str, split_seed: int, order: Order, catalogue: Catalogue
+) -> list[tuple[Suite, Order]]:
+    """Each suite behind a name with its share of the tasks, checked before any data is fetched."""
+    suites = find_suites(name, split_seed)
+    known = [task for suite in suites for task in suite.tasks()]
+    for task in order.tasks or ():
+        if task not in known:
+            raise unknown(f"{name} task", task, known)
+    orders = []
+    for suite in suites:
+        tasks = [task for task in order.tasks or () if task in suite.tasks()]
+        if tasks or not order.tasks:
+            orders.append((suite, replace(order, tasks=tasks or None)))
+    running = {model for suite, own in orders for model in checked_lineup(suite, own, catalogue)}
+    for model in order.settings.keys() - running:
+        say(f"--set {model}.… has no effect: {model} is not among the models of this command.")
+    return orders
 
 
 def plan(suite: Suite, order: Order, catalogue: Catalogue) -> Plan:

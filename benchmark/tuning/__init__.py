@@ -1,0 +1,1 @@
+"""Choosing settings by K-fold cross-environment validation."""

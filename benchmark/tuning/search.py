@@ -1,0 +1,108 @@
+"""One model's search on one training set: its runs, and the winner that they name."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from benchmark.errors import InputError, say
+from benchmark.registry import Catalogue, Listing
+from benchmark.runs.plan import Run
+from benchmark.settings import Settings
+from benchmark.store.folder import Folder
+from benchmark.store.records import Board, Record, RunKey, mean_score
+from benchmark.suites import Suite, TrainingSet
+from benchmark.tuning.folds import HELD_OUT, Folds
+
+DOCUMENT = "tuned"
+
+
+@dataclass
+class Search:
+    model: Listing
+    folds: Folds
+    trials: list[Settings]
+    seeds: Sequence[int]
+    device: str = "cpu"
+
+    @cached_property
+    def _digests(self) -> tuple[str, str]:
+        return self.model.fingerprint(), self.folds.digest(self.folds.whole)
+
+    def _runs(self, settings: Settings, trainings: Sequence[TrainingSet]) -> list[Run]:
+        return [
+            Run(
+                self.folds, training, self.model, seed, settings, *self._digests, device=self.device
+            )
+            for seed in self.seeds
+            for training in trainings
+        ]
+
+    def runs(self) -> list[Run]:
+        """Each trial on each fold."""
+        return [
+            run for trial in self.trials for run in self._runs(trial, self.folds.training_sets())
+        ]
+
+    def risks(self, stored: Mapping[RunKey, Record]) -> list[float | None]:
+        """Each trial's held-out Row-KL, the mean over folds and seeds; None if a run gave none."""
+        found = []
+        for trial in self.trials:
+            records = [stored[run.key] for run in self._runs(trial, self.folds.training_sets())]
+            scores = [record.tests.get(str(HELD_OUT), {}) for record in records]
+            risk = statistics.fmean(mean_score(held_out, "row_kl") for held_out in scores)
+            found.append(None if math.isnan(risk) else risk)
+        return found
+
+    def winner(self, stored: Mapping[RunKey, Record]) -> Settings | None:
+        """The trial with the lowest held-out risk; the earliest of a tie."""
+        ranked = [(risk, i) for i, risk in enumerate(self.risks(stored)) if risk is not None]
+        return self.trials[min(ranked)[1]] if ranked else None
+
+    def refits(self, stored: Mapping[RunKey, Record]) -> list[Run]:
+        """The winner on all training environments."""
+        winner = self.winner(stored)
+        return [] if winner is None else self._runs(winner, [self.folds.whole])
+
+    def save(self, stored: Mapping[RunKey, Record], folder: Folder) -> None:
+        """Store the winner, and what it beat, for `run --tuned`."""
+        if (winner := self.winner(stored)) is None:
+            return
+        board = Board(self.folds.suite.name, self.folds.split_seed)
+        models = folder.document(DOCUMENT, board).get("models", {})
+        tried = zip(self.trials, self.risks(stored), strict=True)
+        models.setdefault(self.model.name, {})[self.folds.training.name] = {
+            "settings": winner,
+            "code": self._digests[0],
+            "folds": self.folds.count,
+            "seeds": list(self.seeds),
+            "trials": [{"settings": settings, "row_kl": risk} for settings, risk in tried],
+        }
+        folder.put_document(DOCUMENT, board, {"models": models})
+
+
+def tuned_settings(
+    folder: Folder, suite: Suite, models: Sequence[str], catalogue: Catalogue
+) -> dict[str, dict[str, Settings]]:
+    """What `tune` chose, by model and training set. An ablation takes the searched settings of its
+    full model, so that the two still differ in one thing."""
+    stored = folder.document(DOCUMENT, Board(suite.name, suite.split_seed)).get("models")
+    if not stored:
+        raise InputError(
+            f"{folder.path} holds no tuned settings for {suite.name}. Run `tune {suite.name}` "
+            "with the same --out first."
+        )
+    chosen: dict[str, dict[str, Settings]] = {}
+    for name in models:
+        full = catalogue[name].ablation_of or name
+        searches: dict[str, Any] = stored.get(full, {})
+        if any(search["code"] != catalogue[full].fingerprint() for search in searches.values()):
+            say(f"The code of {full} changed since it was tuned; its settings may not be the best.")
+        own, shipped = catalogue[name].declared.values, catalogue[full].declared.values
+        chosen[name] = {
+            training: {k: v for k, v in search["settings"].items() if own.get(k) == shipped.get(k)}
+            for training, search in searches.items()
+        }
+    return chosen
