@@ -11,6 +11,7 @@ from benchmark.errors import InputError
 from benchmark.importing.attributes import MASSES, filled, is_margin, masses_of, numeric_columns
 from benchmark.importing.environments import Territory
 from benchmark.importing.flows import place_flows
+from benchmark.importing.names import plain
 from benchmark.importing.pairs import read_pairs
 from benchmark.importing.reading import Reading, Source, a_few, counted, quoted
 from benchmark.importing.summary import account, column_roles
@@ -44,7 +45,8 @@ def import_data(
     columns, unused = numeric_columns(found)
     leaks = _settle_leakage(found, columns, unused, observed.margins, keep_leakage)
     masses = {role: found.roles[role].name for role in MASSES if role in found.roles}
-    features = {column.name: values for column, values in columns.items()}
+    # In order of name, so that the order of a file's columns cannot move a score.
+    features = {c.name: columns[c] for c in sorted(columns, key=lambda c: plain(c.name))}
     typical = {key: float(np.nanmedian(values)) for key, values in features.items()}
     features = filled(features, typical, reading)
     if "population" not in masses:

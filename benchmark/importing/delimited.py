@@ -49,8 +49,8 @@ def decode(source: str, data: bytes, reading: Reading) -> tuple[str, bool]:
             raise InputError(f"{source} is not {encoding} ({error}). Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError(
-            f"{source} is in no known format. Save it as CSV, Parquet, xlsx, GeoJSON, GeoPackage, "
-            "a shapefile or OpenMatrix."
+            f"{source} has NUL bytes: it is damaged, or in no known format. Save it as CSV, "
+            "Parquet, xlsx, GeoJSON, GeoPackage, a shapefile or OpenMatrix."
         )
     for invisible in "\ufeff\u200b\x1a":
         text = text.replace(invisible, "")

@@ -126,7 +126,13 @@ class Territory:
     def _completed(self, distance: Array, ids: Sequence[str], places: Places | None) -> Array:
         """Listed distances, where a pair may be listed one way only and the diagonal not at all."""
         assert self.table
-        distance = np.where(np.isnan(distance), distance.T, distance)
+        one_way = np.isnan(distance) & ~np.isnan(distance.T)
+        if one_way.any() and (np.abs(distance - distance.T) > 1e-6 * distance).any():
+            self.reading.warn(
+                f"{self.table.where}: distances differ by direction, but some pairs have only "
+                "one, which now serves both."
+            )
+        distance[one_way] = distance.T[one_way]
         np.fill_diagonal(distance, np.nan_to_num(distance.diagonal()))
         if len(gaps := np.argwhere(np.triu(np.isnan(distance)))):
             shown = (f"{quoted(ids[i])} to {quoted(ids[j])}" for i, j in gaps[:4])

@@ -113,8 +113,8 @@ def _parquet(source: str, data: bytes) -> pd.DataFrame:
 
 def _workbook(source: str, data: bytes, what: str, reading: Reading) -> Table:
     need_extra("openpyxl", "formats", f"Reading {source}")
-    book = pd.read_excel(io.BytesIO(data), None, header=None, dtype=str, na_filter=False)
-    heads = {name: sheet.head(HEAD).to_numpy().tolist() for name, sheet in book.items()}
+    book = pd.read_excel(io.BytesIO(data), None, header=None, dtype=object, na_filter=False)
+    heads = {name: sheet.head(HEAD).map(str).to_numpy().tolist() for name, sheet in book.items()}
     sheets = [name for name in book if book[name].size]
     if not sheets:
         raise InputError(f"{source} is empty. Give a table with a header row.")
@@ -133,5 +133,5 @@ def _workbook(source: str, data: bytes, what: str, reading: Reading) -> Table:
     grid = book[sheets[0]]
     grid.index += 1
     return fill_from_grid(
-        Table(source, reading), grid.iloc[header_position(heads[sheets[0]], reading) :]
+        Table(source, reading, ""), grid.iloc[header_position(heads[sheets[0]], reading) :]
     )

@@ -19,11 +19,11 @@ def labels(column: Column, what: str = "ids") -> tuple[Array, list[str]]:
     text = as_text(column.values)
     column.refuse((text == "").to_numpy(bool), f"{what} are missing", "Fill in or delete the rows.")
     codes, distinct = pd.factorize(text)
-    found = [unicodedata.normalize("NFC", label) for label in distinct]
+    found = [unicodedata.normalize("NFC", label).replace("\xa0", " ") for label in distinct]
     if column.table.guessed_encoding and (foreign := [x for x in found if not x.isascii()]):
         fix = "name the code page, as in --encoding cp1251, or save the file as UTF-8."
         # Western words have few accents in a row, and no symbols from the upper half.
-        odd = np.array([bool(re.search(r"[^\0-\x7f]{3}|[^\0-\x7fÀ-žºª’–\xa0]", x)) for x in found])
+        odd = np.array([bool(re.search(r"[^\0-\x7f]{3}|[^\0-\x7fÀ-žºª’–]", x)) for x in found])
         column.refuse(odd[codes], "this is neither UTF-8 nor Windows-1252", f"Please {fix}")
         column.table.reading.warn(
             f"{column}: read as Windows-1252, giving {a_few(map(quoted, foreign))}. "

@@ -53,6 +53,7 @@ _NAMES = {
 }
 ROLES = {role: [tier.split() for tier in tiers] for role, tiers in _NAMES.items()}
 KNOWN = {name for tiers in ROLES.values() for tier in tiers for name in tier}
+TOTALS = {"total", "totals", "grandtotal"}
 _UNITS = {"m": "m metres meters", "mi": "mi miles", "km": "km kilometres kilometers"}
 
 

@@ -10,13 +10,11 @@ from benchmark.contract import Array
 from benchmark.errors import InputError
 from benchmark.importing import formats, omx
 from benchmark.importing.ids import labels, loose, match
-from benchmark.importing.names import ROLES, plain
+from benchmark.importing.names import ROLES, TOTALS, is_row_number, plain
 from benchmark.importing.numbers import try_numbers
 from benchmark.importing.reading import Reading, Source, a_few, quoted
 from benchmark.importing.roles import require
 from benchmark.importing.table import Column, Table, as_text
-
-_TOTALS = {"total", "totals", "grandtotal", "sum", "all"}
 
 
 @dataclass(frozen=True)
@@ -77,20 +75,28 @@ def read_pairs(source: Source, role: str, reading: Reading, ids: Sequence[str] =
         pairs = Pairs(found.source, where, found.name, understood, *ends, found.values.ravel())
         pairs.refuse(np.isinf(pairs.values), "these are not numbers", "Correct them.")
     else:
-        pairs, column = _wide(found, ids) if _is_wide(found, ids) else _long(found, role)
+        first = _origin_labels(found, ids)
+        pairs, column = _wide(first, ids) if first else _long(found, role)
         pairs.values[:], unreadable = try_numbers(column)
-        pairs.refuse(unreadable, "these are not numbers", "Correct them.", column.values.array)
+        fix = "Correct them, or --ignore a column that is no zone." if first else "Correct them."
+        pairs.refuse(unreadable, "these are not numbers", fix, column.values.array)
     pairs.refuse(pairs.values < 0, f"a {role} cannot be negative", "Correct them.")
     pairs.values[pairs.values == 0] = 0.0  # No −0.
     return pairs
 
 
-def _is_wide(table: Table, ids: Sequence[str]) -> bool:
-    """Whether the header holds zones rather than the names of roles."""
-    header = {loose(column.name) for column in table.columns[1:]}
-    first = table.columns[0].values.head(2 * len(header)).astype(str)
-    zones = header & {*map(loose, ids), *map(loose, first)}
-    return len(zones) >= 2 and (len(zones) > 3 or 2 * len(zones) > len(header))
+def _origin_labels(table: Table, ids: Sequence[str]) -> Column | None:
+    """The column that labels a matrix's rows; None if the header holds roles rather than zones."""
+    header = {loose(column.name) for column in table.columns}
+    zones = set(map(loose, ids))
+
+    def held(column: Column) -> set[str]:
+        return set(map(loose, as_text(column.values.head(2 * len(header)))))
+
+    others = [column for column in table.columns if loose(column.name) not in zones]
+    labelled = max(others[:3] or table.columns[:1], key=lambda column: len(held(column) & header))
+    named = header & (zones | held(labelled))
+    return labelled if len(named) > 3 or 2 * len(named) >= max(len(header), 4) else None
 
 
 def _long(table: Table, role: str) -> tuple[Pairs, Column]:
@@ -106,26 +112,37 @@ def _long(table: Table, role: str) -> tuple[Pairs, Column]:
     ), values
 
 
-def _wide(table: Table, ids: Sequence[str]) -> tuple[Pairs, Column]:
-    first, *columns = table.columns
+def _wide(first: Column, ids: Sequence[str]) -> tuple[Pairs, Column]:
+    table = first.table
+    columns = [c for c in table.columns if c is not first and not is_row_number(c.name)]
     if plain(first.name) in ROLES["destination"][0]:
         raise InputError(f"{first}: the rows must be the origins. Transpose the matrix.")
     codes, distinct = labels(first)
-    totals = _TOTALS - set(map(plain, ids))
+    totals = {*TOTALS, "sum", "all"} - set(map(plain, ids))
     rows = np.array([plain(distinct[code]) not in totals for code in codes])
     kept = [c for c in columns if plain(c.name) not in totals and not table.reading.ignores(c.name)]
     origins = [distinct[code] for code in codes[rows]]
     ends = _every_pair(str(first), origins, f"{table.source}, header", [c.name for c in kept])
     parts = [column.values[rows] for column in kept]
     if len({part.dtype for part in parts}) > 1:
-        parts = [as_text(part) for part in parts]
+        parts = [_spelled_out(part) for part in parts]
     by_column = pd.concat(parts)
     cells = by_column.iloc[np.arange(len(by_column)).reshape(len(kept), -1).T.ravel()]
     understood = f"a matrix of {len(origins):,} origins (rows) by {len(kept):,} destinations"
+    if len(origins) != len(kept):
+        table.reading.warn(f"{table.source} is not square: it is {understood}.")
     if not rows.all() or len(kept) < len(columns):
         understood += "; totals and ignored columns left out"
     pairs = Pairs(table.source, table.source, "", understood, *ends, np.empty(len(cells)))
     return pairs, Column(table, f"{kept[0].name} … {kept[-1].name}", cells)
+
+
+def _spelled_out(values: pd.Series) -> pd.Series:
+    """Cells as text, in which a true 1.234 cannot be taken for thousands."""
+    text = as_text(values)
+    return (
+        text.str.replace(r"(\.\d{3})$", r"\1e0", regex=True) if values.dtype.kind == "f" else text
+    )
 
 
 def _every_pair(down: str, rows: list[str], across: str, columns: list[str]) -> tuple[End, End]:

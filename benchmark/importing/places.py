@@ -36,6 +36,13 @@ class Places:
         return Places(self.points[zones], self.geographic, self.understood, polygons)
 
 
+def has_places(column: Column) -> bool:
+    """Whether a column such as `location` holds shapes or points rather than, say, names."""
+    if column.values.dtype.name == "geometry":
+        return bool(column.values.notna().any())
+    return bool(as_text(column.values).str.contains(r"[\[(]\s*[-+.\d]+[\s,]+[-+.\d]").any())
+
+
 def locate(roles: Mapping[str, Column]) -> Places | None:
     """The zones' places, if they have any. Columns of coordinates go before centroids."""
     geometry = roles.get("geometry")

@@ -1,5 +1,6 @@
 """Which column plays which role."""
 
+import re
 from collections.abc import Sequence
 
 from benchmark.errors import InputError
@@ -25,6 +26,8 @@ def pick(role: str, names: Sequence[str], source: str, reading: Reading) -> int 
         tiers.insert(-1, [at for at in coded if keys[at] not in others])
         # GeoJSON's own id is often only a row number, so any other name goes first.
         tiers.append([at for at in free if keys[at] == "featureid"])
+    if role == "population":
+        tiers.append([at for at in free if re.fullmatch(r"pop(ulation)?(19|20)\d\d", keys[at])])
     for found in filter(None, tiers):
         if len(found) > 1:
             rivals = a_few(quoted(names[at]) for at in found)

@@ -42,8 +42,10 @@ def account(
     within = sum(seen.flows.trace() for seen in regions) / total
     flowing = sum(np.count_nonzero(seen.flows) for seen in regions)
     candidates = sum(np.count_nonzero(seen.env.candidates) for seen in regions)
+    senders = sum(np.count_nonzero(seen.flows.any(axis=1)) for seen in regions)
     lines += [
         ("adjacency", "polygons that touch" if touching else "Delaunay"),
+        ("origins", f"{senders:,} with flow"),
         ("pairs", f"{candidates:,}, of which {flowing:,} have flow"),
         ("total flow", f"{total:,.12g}"),
         ("diagonal", f"{within:.1%} of the flow" if diagonal else "excluded"),

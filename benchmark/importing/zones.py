@@ -12,7 +12,7 @@ from benchmark.importing import formats
 from benchmark.importing.ids import labels, match
 from benchmark.importing.names import is_identifier, is_row_number, plain
 from benchmark.importing.numbers import try_numbers
-from benchmark.importing.places import Places, locate
+from benchmark.importing.places import Places, has_places, locate
 from benchmark.importing.reading import Reading, Source, counted, quoted
 from benchmark.importing.roles import absent, find, require
 from benchmark.importing.table import Column, Table
@@ -107,7 +107,7 @@ def _settle_axes(zones: Zones, reading: Reading) -> None:
     pairs = [("lon", "lat"), ("x", "y")]
     pairs.sort(key=lambda pair: not any(map(reading.chosen, pair)))
     whole = [pair for pair in pairs if all(role in roles for role in pair)]
-    if "geometry" in roles and roles["geometry"].values.isna().all():
+    if "geometry" in roles and not (reading.chosen("geometry") or has_places(roles["geometry"])):
         del roles["geometry"]
     # A layer's shapes state their coordinate system; its x and y attributes do not.
     if "geometry" in roles and (reading.chosen("geometry") or whole[:1] == [("x", "y")]):
