@@ -61,7 +61,7 @@ FAULTS = {
     "deterministic": spoiled(None, spoil=seeded_noise, deterministic=True),
     "zone-order": spoiled(ranked_by_position),
     "inputs-unchanged": spoiled(overwrite),
-    "tiny-regions": spoiled(lambda counts, env: counts * np.sort(env.distance[0])[3]),
+    "tiny-regions": spoiled(lambda counts, env: counts * np.sort(env.population)[3]),
     "zero-masses": spoiled(lambda counts, env: counts / env.opportunity),
     "origins-without-candidates": spoiled(lambda c, _: c / c.sum(axis=1, keepdims=True)),
     "diagnostics": spoiled(lambda counts, _: counts, diagnostics=lambda _: {"fit": object()}),
