@@ -9,7 +9,7 @@ import sys
 import sysconfig
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 # The package's front page re-exports the contract. Following it would tie every stored score to
 # the command line and the reports.
@@ -61,7 +61,8 @@ def _meaning(node: Any) -> str:
     if isinstance(node, list):
         return "[" + ",".join(_meaning(item) for item in node if not _is_docstring(item)) + "]"
     if isinstance(node, ast.AST):
-        parts = (_meaning(value) for _, value in ast.iter_fields(node) if value not in (None, []))
+        # Without the fields' names, x[1:] and x[:1] would read the same.
+        parts = (f"{k}={_meaning(v)}" for k, v in ast.iter_fields(node) if v not in (None, []))
         return f"{type(node).__name__}({','.join(parts)})"
     return ascii(node)
 
@@ -89,22 +90,28 @@ def _is_library(path: Path) -> bool:
     return bool(installed) or path.is_relative_to(sysconfig.get_path("stdlib"))
 
 
-def fingerprint(
+class Followed(NamedTuple):
+    """A module that a fingerprint covers."""
+
+    module: str
+    path: Path
+    digest: str
+
+
+def follow(
     modules: Sequence[str],
     own_packages: Collection[str] = (),
     script: str | None = None,
     folders: Sequence[str] = (),
-) -> str:
-    """A digest of the modules, of a plugin's `script`, and of all that they import.
+) -> Iterator[Followed]:
+    """The modules, and all that they and a plugin's `script` import.
 
     Libraries are left out, unless named in `own_packages`; a run records their versions instead.
     """
     own = {"benchmark", *own_packages, *(module.partition(".")[0] for module in modules)}
-    digests, pending, seen = [], list(modules), set(_NOT_FOLLOWED)
+    pending, seen = list(modules), set(_NOT_FOLLOWED)
     if script is not None:
-        digest, imports = _digest_and_imports(script, "", False)
-        digests.append(digest)
-        pending.extend(imports)
+        pending.extend(_digest_and_imports(script, "", False)[1])
     while pending:
         module = pending.pop()
         top = module.partition(".")[0]
@@ -115,6 +122,19 @@ def fingerprint(
         if path is None or (top not in own and _is_library(path)):
             continue
         digest, imports = _digest_and_imports(read(path), module, path.stem == "__init__")
-        digests.append(digest)
-        pending.extend(imports)
+        yield Followed(module, path, digest)
+        # Importing a module also runs its package's __init__.py.
+        pending.extend([*imports, module.rpartition(".")[0]])
+
+
+def fingerprint(
+    modules: Sequence[str],
+    own_packages: Collection[str] = (),
+    script: str | None = None,
+    folders: Sequence[str] = (),
+) -> str:
+    """A digest of a plugin's `script` and of all that `follow` finds."""
+    digests = [found.digest for found in follow(modules, own_packages, script, folders)]
+    if script is not None:
+        digests.append(_digest_and_imports(script, "", False)[0])
     return hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()[:16]
