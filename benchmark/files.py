@@ -11,6 +11,9 @@ from typing import Any
 
 from benchmark.errors import InputError
 
+PARTIAL = ".partial"
+"""The suffix of a file that is still being written."""
+
 
 def digest_of(*parts: Any) -> str:
     """A short digest of JSON-ready values."""
@@ -31,7 +34,7 @@ def cannot_write(path: Path, error: OSError) -> InputError:
 
 def write_whole(path: Path, content: bytes | str) -> None:
     """Replace a file in one step, so that a crash or a full disk leaves the old one."""
-    partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    partial = path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
@@ -44,6 +47,12 @@ def write_whole(path: Path, content: bytes | str) -> None:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def refuse_newer(path: Path, supported: int) -> None:
+    """Stop before replacing a JSON file of a later release. A missing or damaged one may go."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        check_format(json.loads(path.read_bytes()), supported, path)
 
 
 def check_format(stored: dict[str, Any], supported: int, path: Path) -> dict[str, Any]:

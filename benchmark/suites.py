@@ -57,6 +57,8 @@ class Suite(ABC):
     description = ""
     kind = ""
     """Which of a model's presets apply, besides the one of the suite's own name."""
+    data_set = ""
+    """The prepared data that `load` reads, if any. Workers on a cluster are sent a copy."""
     default_seeds = 30
     draws_world = False
     """The seed also draws the data, so even a deterministic model runs once per seed."""

@@ -16,7 +16,7 @@ OPPSP = TrainingSet("oppsp", (Condition("oppsp"),))
 
 
 class Counties(Suite):
-    name = kind = NAME
+    name = kind = data_set = NAME
     description = "commuting in 2,261 US counties: randsp, geosp, oppsp"
 
     def training_sets(self) -> list[TrainingSet]:

@@ -1,6 +1,6 @@
 """Prepared data: a manifest and flat arrays that workers memory-map. No pickles.
 
-`docs/data.md` describes the format.
+`docs/results-folder.md` describes the format.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from filelock import FileLock
 
 from benchmark.contract import Environment, Observation
 from benchmark.errors import InputError
-from benchmark.files import cannot_write, check_format, digest_of, write_whole
+from benchmark.files import cannot_write, check_format, digest_of, refuse_newer, write_whole
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -64,7 +64,7 @@ def save(name: str, regions: Sequence[Observation], notes: dict[str, Any] | None
     try:
         home().mkdir(parents=True, exist_ok=True)
         with FileLock(home() / ".lock"):
-            _refuse_newer(folder / MANIFEST)
+            refuse_newer(folder / MANIFEST, FORMAT)
             arrays.mkdir(parents=True)
             content = _write_arrays(arrays, regions) | {"notes": notes or {}}
             content |= {"digest": digest_of(content), "arrays": arrays.name}
@@ -85,11 +85,6 @@ def _is_current(arrays: Path) -> bool:
     with contextlib.suppress(InputError):
         return bool(manifest(arrays.parent.name)["arrays"] == arrays.name)
     return False
-
-
-def _refuse_newer(path: Path) -> None:
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        check_format(json.loads(path.read_bytes()), FORMAT, path)
 
 
 def _write_arrays(folder: Path, regions: Sequence[Observation]) -> dict[str, Any]:
@@ -134,21 +129,30 @@ def manifest(name: str) -> dict[str, Any]:
 def _parsed(path: Path, text: bytes) -> dict[str, Any]:
     content = check_format(json.loads(text), FORMAT, path)
     covered = {key: content[key] for key in ("feature_names", "regions", "checksums", "notes")}
-    if digest_of(covered) != content["digest"] or "arrays" not in content:
+    if digest_of(covered) != content["digest"] or not isinstance(content["arrays"], str):
         raise ValueError("it does not match its digest")
     return content
 
 
 def verify(name: str) -> None:
     """Check every array against its checksum."""
-    content = manifest(name)
-    for array, checksum in content["checksums"].items():
-        path = home() / name / content["arrays"] / f"{array}.npy"
+    for path, checksum in _array_files(name).items():
         try:
             if _checksum(path) != checksum:
                 raise _damaged(path, "it does not match its checksum")
         except OSError as error:
             raise _damaged(path, error.strerror) from None
+
+
+def files(name: str) -> list[Path]:
+    """The files that make up a data set."""
+    return [home() / name / MANIFEST, *_array_files(name)]
+
+
+def _array_files(name: str) -> dict[Path, str]:
+    content = manifest(name)
+    folder = home() / name / content["arrays"]
+    return {folder / f"{array}.npy": checksum for array, checksum in content["checksums"].items()}
 
 
 def load(name: str) -> DataSet:

@@ -3,31 +3,42 @@
 import contextlib
 import copy
 import json
+import random
 import sys
-import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from benchmark.contract import Adapter, NotApplicable
+from benchmark.data import prepared
 from benchmark.errors import InputError
 from benchmark.runs import provenance
 from benchmark.runs.plan import Run, adapter_of
+from benchmark.runs.provenance import Stopwatch
 from benchmark.scoring import Case, Fitted, InvalidPrediction, constrain, score
 from benchmark.store.records import Record, Scores, as_columns, now
 
 _loaded_code: dict[str, str] = {}
+_checked_data: set[tuple[str, str]] = set()
 
 
-def execute(run: Run) -> Record:
-    """Fit and score. Whatever the model raises ends in the record."""
+def execute(run: Run, on_start: Callable[[], None] = lambda: None) -> Record:
+    """Fit and score. Whatever the model raises ends in the record.
+
+    `on_start` is called once the imports, which only a worker's first run pays for, are done.
+    """
     record = run.record(versions=provenance.versions())
-    started = time.perf_counter()
+    total, fitting, predicting = Stopwatch(), Stopwatch(), Stopwatch()
     provenance.reset_peak_memory()
     try:
         # Standard output is for results, whatever a model prints.
         with contextlib.redirect_stdout(sys.stderr):
-            _fit_and_score(run, record)
+            model = load_model(run)
+            on_start()
+            with total:
+                _fit_and_score(model, run, record, fitting, predicting)
     except NotApplicable as reason:
         record.status, record.cause = "not-applicable", str(reason)
     except (InvalidPrediction, InputError) as error:
@@ -36,7 +47,9 @@ def execute(run: Run) -> Record:
         record.status, record.cause = "failed", _cause(error)
     if record.status != "ok":
         record.validation, record.tests = {}, {}
-    record.total_seconds = time.perf_counter() - started
+    record.fit_seconds, record.fit_cpu_seconds = fitting.wall, fitting.cpu
+    record.predict_seconds, record.predict_cpu_seconds = predicting.wall, predicting.cpu
+    record.total_seconds = total.wall
     record.peak_memory_mb = provenance.peak_memory_mb()
     record.finished = now()
     return record
@@ -55,21 +68,42 @@ def load_model(run: Run) -> type[Adapter]:
     return model
 
 
-def _fit_and_score(run: Run, record: Record) -> None:
-    model = load_model(run)(**copy.deepcopy(run.settings), seed=run.seed, device=run.device)
+def _check_data(run: Run) -> None:
+    """Scores of other data must never be stored under the digest that the driver saw."""
+    arrays = run.suite.data_set and prepared.manifest(run.suite.data_set)["arrays"]
+    if (run.data, arrays) not in _checked_data and run.suite.digest(run.training) != run.data:
+        raise InputError(
+            f"The worker's data for {run.suite.name} differs from the driver's. It was replaced "
+            "meanwhile, or another version is installed there; run again with the same data."
+        )
+    _checked_data.add((run.data, arrays))
+
+
+def _construct(model: type[Adapter], run: Run) -> Adapter:
+    # `Fitted` seeds the global generators too late for a model that draws in __post_init__.
+    for seed in (random.seed, np.random.seed):
+        seed(run.seed)
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(run.seed)
+    return model(**copy.deepcopy(run.settings), seed=run.seed, device=run.device)
+
+
+def _fit_and_score(
+    adapter: type[Adapter], run: Run, record: Record, fitting: Stopwatch, predicting: Stopwatch
+) -> None:
     split = run.suite.load(run.training, run.seed)
-    started = time.perf_counter()
-    fitted = Fitted(model, split.train, split.val)
-    record.fit_seconds = time.perf_counter() - started
+    _check_data(run)
+    with fitting:
+        model = _construct(adapter, run)
+        fitted = Fitted(model, split.train, split.val)
     record.diagnostics = json.loads(json.dumps(model.diagnostics(), default=lambda x: x.tolist()))
     scored: dict[Case, dict] = {}  # Conditions may share environments.
 
     def scores(cases: Sequence[Case]) -> Scores:
         for case in cases:
             if case not in scored:
-                started = time.perf_counter()
-                prediction = fitted.predict(case.env)
-                record.predict_seconds += time.perf_counter() - started
+                with predicting:
+                    prediction = fitted.predict(case.env)
                 scored[case] = score(constrain(prediction, case, run.given), case)
         return as_columns([scored[case] for case in cases])
 

@@ -5,6 +5,7 @@ import functools
 import platform
 import re
 import sys
+import time
 from importlib import metadata
 from pathlib import Path
 
@@ -25,11 +26,32 @@ def versions() -> dict[str, str]:
     found = {
         "python": platform.python_version(),
         "platform": f"{sys.platform}-{platform.machine()}",
+        "processor": _processor(),
     }
     for library in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[library] = metadata.version(library)
     return found
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            return found[1]
+    return platform.processor()
+
+
+class Stopwatch:
+    """Wall and processor seconds, summed over the `with` blocks that it timed."""
+
+    wall = cpu = 0.0
+
+    def __enter__(self) -> None:
+        self._started = time.perf_counter(), time.process_time()
+
+    def __exit__(self, *_: object) -> None:
+        self.wall = round(self.wall + time.perf_counter() - self._started[0], 6)
+        self.cpu = round(self.cpu + time.process_time() - self._started[1], 6)
 
 
 def reset_peak_memory() -> None:

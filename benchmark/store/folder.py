@@ -1,10 +1,9 @@
 """Reading and writing a results folder. `docs/results-folder.md` describes the formats."""
 
 import contextlib
-import gzip
 import json
-import zlib
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,21 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from benchmark.errors import InputError, say
-from benchmark.files import cannot_write, check_format, digest_of, slug, write_whole
-from benchmark.store.records import About, Board, Entry, Record, Request, RunKey
+from benchmark.files import (
+    PARTIAL,
+    cannot_write,
+    check_format,
+    digest_of,
+    refuse_newer,
+    slug,
+    write_whole,
+)
+from benchmark.store import scores
+from benchmark.store.records import About, Board, Entry, Record, Request, RunKey, by_key
 
 FORMAT = 1
-_DAMAGE = (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError)
+"""Of entries and documents."""
+_DAMAGE = (OSError, ValueError, KeyError, TypeError)
 
 
 class Folder:
@@ -39,36 +48,40 @@ class Folder:
         except OSError as error:
             raise cannot_write(self.path, error) from None
         try:
+            for partial in (self.path / "scores").rglob(f".*{PARTIAL}"):  # A killed writer's.
+                with contextlib.suppress(OSError):
+                    partial.unlink()
             yield
         finally:
             lock.release()
 
     def add(self, record: Record) -> None:
         """Store one run in a file of its own."""
-        name = f"{slug(record.training)}-seed{record.seed}-{digest_of(record.key)}.jsonl.gz"
-        path = self.path / "scores" / slug(record.board.suite) / slug(record.model) / name
-        write_records(path, [record])
+        scores.write_run(self.path / "scores", record)
 
     def score_files(self) -> list[Path]:
-        return sorted((self.path / "scores").rglob("*.jsonl.gz"))
+        return scores.files(self.path / "scores")
 
-    def records(self) -> dict[RunKey, Record]:
-        """Every readable run. Of two with one key, a finished one beats a failed or older one."""
-        records: list[Record] = []
+    def records_by_file(self) -> dict[Path, list[Record]]:
+        """The runs of each score file that can be read."""
+        found = {}
         for path in self.score_files():
             try:
-                records += read_records(path)
-            except _DAMAGE as error:
-                say(f"Ignoring {path}: it is damaged ({error}). `run` repeats what it held.")
-        records.sort(key=lambda record: (record.status != "failed", record.finished))
-        return {record.key: record for record in records}
+                found[path] = scores.read(path)
+            except scores.DAMAGE as error:
+                _ignore(path, error, "Restore it, or delete it: `run` repeats what it held.")
+        return found
+
+    def records(self) -> dict[RunKey, Record]:
+        """Every readable run."""
+        return by_key(record for held in self.records_by_file().values() for record in held)
 
     def enter(self, entry: Entry) -> None:
         """Put a model's cells on the leaderboard, keeping those that `entry` does not mention."""
         name = f"{slug(entry.model)}-{digest_of(entry.board, entry.model)[:8]}.json"
         path = self.path / "entries" / slug(entry.board.suite) / name
         if earlier := self._entry(path):
-            entry = earlier.merged(entry)
+            entry = entry.following(earlier.requests)
         self._write(path, asdict(entry))
 
     def entries(self) -> list[Entry]:
@@ -77,11 +90,18 @@ class Folder:
 
     def put_document(self, kind: str, board: Board, content: dict[str, Any]) -> None:
         """Store something small about a board, such as `figure-data` or `tuned` settings."""
-        self._write(self._document_path(kind, board), content)
+        refuse_newer(path := self._document_path(kind, board), FORMAT)
+        self._write(path, content)
 
     def document(self, kind: str, board: Board) -> dict[str, Any]:
         """What `put_document` stored, or nothing."""
         return self._read(self._document_path(kind, board)) or {}
+
+    def documents(self) -> list[tuple[str, Board]]:
+        """The kind and board of each document."""
+        paths = sorted(self.path.glob("*/*-split*.json"))
+        names = [(path, re.fullmatch(r"(.+)-split(\d+)", path.stem)) for path in paths]
+        return [(path.parent.name, Board(name[1], int(name[2]))) for path, name in names if name]
 
     def _document_path(self, kind: str, board: Board) -> Path:
         return self.path / kind / f"{slug(board.suite)}-split{board.split_seed}.json"
@@ -110,18 +130,5 @@ class Folder:
             return None
 
 
-def _ignore(path: Path, error: Exception) -> None:
-    say(f"Ignoring {path}: it is damaged ({error}). Repeat the command that wrote it.")
-
-
-def write_records(path: Path, records: Iterable[Record]) -> None:
-    """A score file: gzipped JSON, a run per line. Gzip's checksum reveals damage."""
-    lines = (json.dumps({"format": FORMAT, **vars(r)}, separators=(",", ":")) for r in records)
-    write_whole(path, gzip.compress("".join(f"{line}\n" for line in lines).encode(), 6, mtime=0))
-
-
-def read_records(path: Path) -> list[Record]:
-    lines = gzip.decompress(path.read_bytes()).splitlines()
-    if not lines:
-        raise EOFError("it is empty")
-    return [Record(**check_format(json.loads(line), FORMAT, path)) for line in lines]
+def _ignore(path: Path, error: Exception, fix: str = "Repeat the command that wrote it.") -> None:
+    say(f"Ignoring {path}: it is damaged ({getattr(error, 'strerror', None) or error}). {fix}")

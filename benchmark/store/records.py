@@ -1,7 +1,7 @@
 """What is stored: a record per run, and an entry per model and leaderboard."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
@@ -86,6 +86,10 @@ class Record:
     fit_seconds: float = 0.0
     predict_seconds: float = 0.0
     total_seconds: float = 0.0
+    """Wall time, like the two above. It includes loading data and scoring, but not imports."""
+    fit_cpu_seconds: float = 0.0
+    predict_cpu_seconds: float = 0.0
+    """Processor time, which other work on the machine does not inflate."""
     peak_memory_mb: float | None = None
     device: str = "cpu"
     versions: dict[str, str] = field(default_factory=dict)
@@ -99,6 +103,12 @@ class Record:
     def key(self) -> RunKey:
         variant = variant_of(self.code, self.settings, self.data)
         return RunKey(self.board, self.model, self.training, variant, self.seed)
+
+
+def by_key(records: Iterable[Record]) -> dict[RunKey, Record]:
+    """Of two runs with one key, a finished one beats a failed one, and then the later wins."""
+    ranked = sorted(records, key=lambda record: (record.status != "failed", record.finished))
+    return {record.key: record for record in ranked}
 
 
 @dataclass
@@ -149,13 +159,11 @@ class Entry:
     def __post_init__(self) -> None:
         self.board = Board(*self.board)
 
-    def merged(self, other: "Entry") -> "Entry":
-        """Both entries' cells. A cell's later request wins, and seeds of one variant add up."""
-        cells: dict[Condition, Request] = {}
-        for request in sorted([*self.requests, *other.requests], key=lambda r: r.asked):
-            earlier = cells.get(request.condition)
-            if earlier and earlier.variants == request.variants:
-                request = replace(request, seeds=sorted({*earlier.seeds, *request.seeds}))
-            cells[request.condition] = request
-        latest = max(other, self, key=lambda entry: max(r.asked for r in entry.requests))
-        return replace(latest, requests=list(cells.values()))
+    def following(self, earlier: Sequence[Request]) -> "Entry":
+        """With earlier cells too. A cell's last request wins, and seeds of its variant add up."""
+        requests = [*earlier, *self.requests]
+        cells = []
+        for condition, last in {request.condition: request for request in requests}.items():
+            alike = [r for r in requests if (r.condition, r.variants) == (condition, last.variants)]
+            cells.append(replace(last, seeds=sorted({seed for r in alike for seed in r.seeds})))
+        return replace(self, requests=cells)

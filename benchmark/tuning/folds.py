@@ -26,7 +26,7 @@ class Folds(Suite):
 
     def __post_init__(self) -> None:
         self.name, self.split_seed = f"tune:{self.suite.name}", self.suite.split_seed
-        self.data_set = getattr(self.suite, "data_set", None)
+        self.data_set = self.suite.data_set
 
     @classmethod
     def of(cls, suite: Suite, training: TrainingSet, count: int | None, seed: int) -> "Folds":

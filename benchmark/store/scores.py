@@ -1,0 +1,55 @@
+"""Score files: compressed JSON, a run per line. The compression's checksum reveals damage."""
+
+import gzip
+import json
+import lzma
+import zlib
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+
+from benchmark.files import check_format, digest_of, slug, write_whole
+from benchmark.store.records import Record
+
+FORMAT = 1
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, ValueError, KeyError, TypeError)
+"""What reading a damaged file raises."""
+# gzip is quick enough to write after every run; xz sees far enough back to drop what runs share.
+_RUN, _PACK = ".jsonl.gz", ".jsonl.xz"
+
+
+def files(root: Path) -> list[Path]:
+    return sorted(path for path in root.rglob("[!.]*") if path.name.endswith((_RUN, _PACK)))
+
+
+def read(path: Path) -> list[Record]:
+    decompress = lzma.decompress if path.name.endswith(_PACK) else gzip.decompress
+    lines = decompress(path.read_bytes()).splitlines()
+    if not lines:
+        raise EOFError("it is empty")
+    return [Record(**check_format(json.loads(line), FORMAT, path)) for line in lines]
+
+
+def write_run(root: Path, record: Record) -> None:
+    name = f"{slug(record.training)}-seed{record.seed}-{digest_of(record.key)}{_RUN}"
+    path = root / slug(record.board.suite) / slug(record.model) / name
+    write_whole(path, gzip.compress(_lines([record]).encode(), 6, mtime=0))
+
+
+def write_pack(root: Path, records: Sequence[Record], whole: Collection[Path] = ()) -> Path:
+    """One file for runs of one suite and model, unless it is among those known to be `whole`.
+
+    It is named by its content, so it never replaces other runs and never conflicts in git.
+    """
+    text = _lines(sorted(records, key=lambda record: record.key))
+    name = f"{slug(records[0].model)}-{digest_of(text)}{_PACK}"
+    path = root / slug(records[0].board.suite) / name
+    if path not in whole:
+        # Digits have no alignment or context for xz to learn from.
+        filters = [{"id": lzma.FILTER_LZMA2, "preset": 6, "pb": 0, "lc": 4}]
+        write_whole(path, lzma.compress(text.encode(), filters=filters))
+    return path
+
+
+def _lines(records: Iterable[Record]) -> str:
+    stored = ({"format": FORMAT, **vars(record)} for record in records)
+    return "".join(json.dumps(fields, separators=(",", ":")) + "\n" for fields in stored)
