@@ -1,0 +1,90 @@
+"""Deep Gravity: a deep feed-forward network scores each pair, and a softmax shares out a row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+from torch import Tensor, nn
+
+from benchmark import Observation, register
+from benchmark.features import Features
+from benchmark.neural import rows
+from benchmark.neural.adapter import NeuralAdapter
+from benchmark.neural.batch import Batch, Regions, Rows
+from benchmark.neural.networks import Network, Output
+
+
+def layer_widths(width: int, depth: int) -> list[int]:
+    """Two fifths of the layers are wide and the rest half as wide: 6×256 and 9×128 as published."""
+    wide = max(round(0.4 * depth), 1)
+    return [width] * wide + [max(width // 2, 1)] * (depth - wide)
+
+
+class DeepScorer(Network):
+    """A LeakyReLU network on [x_i, x_j, pair features].
+
+    Its first layer is a sum of three parts, so each zone is multiplied once and not once per pair.
+    """
+
+    def __init__(self, features: Features, widths: Sequence[int], dropout: float) -> None:
+        super().__init__()
+        self.dropout = nn.Dropout(dropout)
+        self.zones = nn.Linear(features.zone_width, 2 * widths[0], bias=False)
+        self.pair = nn.Linear(features.pair_width, widths[0])
+        self.body = nn.Sequential()
+        for inputs, outputs in pairwise([*widths, 1]):
+            layer = nn.Linear(inputs, outputs)
+            # With PyTorch's default, the signal fades before it has crossed this many layers.
+            nn.init.orthogonal_(layer.weight, nn.init.calculate_gain("leaky_relu"))
+            nn.init.zeros_(layer.bias)
+            self.body.extend([nn.LeakyReLU(inplace=True), layer])
+
+    def encode(self, regions: Regions) -> tuple[Tensor, ...]:
+        return self.zones(self.dropout(regions.attributes)).chunk(2, dim=2)
+
+    def score(self, encoded: tuple[Tensor, ...], asked: Rows) -> Output:
+        first = self.pair(asked.pairs) + asked.at_origins(encoded[0])[:, :, None]
+        first += asked.at_destinations(encoded[1])
+        return Output(self.body(first.flatten(0, 2)).view(asked.candidates.shape))
+
+
+@register("deep-gravity")
+@dataclass
+class DeepGravity(NeuralAdapter):
+    """A deep network scores each pair, and a softmax shares out each origin's outflow."""
+
+    family = "deep"
+    citation = "Simini et al. (2021), A Deep Gravity model for mobility flows generation"
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {"steps": 300},
+        "counties": {"steps": 4000, "dropout": 0.1, "weight_decay": 0.1},
+    }
+    search_space = {
+        "learning_rate": (0.001, 0.003, 0.01),
+        "weight_decay": (0.0, 0.1, 0.3),
+        "dropout": (0.0, 0.1, 0.2),
+        "depth": (5, 10, 15),
+    }
+
+    width: int = 64
+    """Units in the first two fifths of the hidden layers; the others have half as many."""
+    depth: int = 15
+    """Hidden layers."""
+    dropout: float = 0.0
+    """On the zone attributes."""
+    learning_rate: float = 0.003
+    weighting: Literal["rows", "flows"] = "rows"
+    """Every origin weighs the same in the loss, or every trip, as published."""
+
+    def build(self, train: Sequence[Observation]) -> Network:
+        return DeepScorer(self.features, layer_widths(self.width, self.depth), self.dropout)
+
+    def loss(self, batch: Batch, step: int) -> Tensor:
+        """−Σ_j Y_ij·log p_ij, per trip of each origin or per trip of the batch."""
+        scores, flows = self.network(batch).scores, batch.rows.flows
+        if self.weighting == "rows":
+            return self.risks(scores, batch).mean()
+        log_shares = rows.log_softmax(scores, batch.rows.candidates)
+        return -(flows * log_shares).sum() / flows.sum().clamp(min=1e-30)

@@ -1,0 +1,53 @@
+"""A random forest on pair vectors."""
+
+from dataclasses import dataclass
+
+from sklearn.ensemble import RandomForestRegressor
+
+from baselines import ranges
+from baselines.pair_regression import PairRegressor, Sample
+from benchmark import register
+from benchmark.contract import Array
+
+
+@register("rf")
+@dataclass
+class RandomForest(PairRegressor):
+    """A random forest from a pair's vector to its count: the mean of bootstrapped trees."""
+
+    citation = "Breiman (2001), Random forests"
+    presets = {"check": {"trees": 4}}
+    search_space = {
+        "leaf_size": (2, 5, 10),
+        "column_share": (0.1, 0.2, 0.4),
+        "power": (0.25, 0.5, 1.0),
+        "nearness": (0.0, 0.5, 1.0),
+    }
+
+    trees: int = 40
+    """Trees in the forest."""
+    leaf_size: int = 5
+    """The fewest pairs in a leaf."""
+    column_share: float = 0.25
+    """The share of the columns that a split chooses among."""
+    row_share: float = 0.2
+    """The size of a tree's bootstrap sample, as a share of the training pairs."""
+    power: float = 0.5
+    """The trees fit count^power, so that a few large flows do not decide every split."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        ranges.positive(self, "trees", "leaf_size")
+        ranges.share(self, "column_share", "row_share", "power")
+
+    def learn(self, train: Sample, val: Sample | None) -> None:
+        self.forest = RandomForestRegressor(
+            self.trees,
+            min_samples_leaf=self.leaf_size,
+            max_features=self.column_share,
+            max_samples=max(round(self.row_share * len(train.flows)), 1),
+            random_state=self.seed,
+        ).fit(train.vectors, train.flows**self.power)
+
+    def regress(self, vectors: Array) -> Array:
+        return self.forest.predict(vectors) ** (1 / self.power)
