@@ -28,17 +28,21 @@ def balance(
     Candidates are floored so that a predicted zero cannot put the margins out of reach. Outflows
     are met exactly; inflows to `tolerance` of the total flow, or as well as `rounds` allow.
     """
-    weights = np.maximum(allocation, FLOOR) * candidates
+    # Most origins of a large region are held out, and would only slow each round down.
+    sending = outflows > 0
+    weights, sent = np.maximum(allocation[sending], FLOOR) * candidates[sending], outflows[sending]
     column = (inflows > 0).astype(float)
     for _ in range(rounds):
-        row = _quotient(outflows, weights @ column)
+        row = _quotient(sent, weights @ column)
         reach = row @ weights
         if np.abs(reach * column - inflows).sum() <= tolerance * inflows.sum():
             break
         column = _quotient(inflows, reach)
     weights *= column
-    weights *= _quotient(outflows, weights.sum(axis=1))[:, None]
-    return weights
+    weights *= _quotient(sent, weights.sum(axis=1))[:, None]
+    counts = np.zeros(allocation.shape)
+    counts[sending] = weights
+    return counts
 
 
 def _quotient(target: Array, current: Array) -> Array:
