@@ -58,13 +58,13 @@ def import_data(
     envs = territory.environments(features, population, opportunity, diagonal)
     regions = _usable(list(map(Observation, envs, observed.matrices)), pairs.source, reading)
 
+    roles = found.roles | ({"id": found.keys[0]} if found.keys else {})
     notes = {
         "folds": imported.fold_count(regions, pairs.source),
         "diagonal": diagonal,
-        "masses": masses,
-        "id": found.keys[0].name if found.keys else None,
+        "columns": {role: column.name for role, column in roles.items()},
         "leakage": leaks,
-        "distance_table": territory.table is not None,
+        "distance_unit": territory.unit if territory.table else None,
         "inputs": sorted(set(reading.checksums)),
     }
     prepared.save(name, regions, {imported.KIND: {"format": imported.FORMAT, **notes}})

@@ -59,10 +59,21 @@ class Territory:
         return cls(found, found.regions(name), table, reading)
 
     @property
+    def stated_unit(self) -> str | None:
+        """Of the user's distances, by an option or by their name."""
+        return self.reading.distance_unit or (unit_in(self.table.name) if self.table else None)
+
+    @property
     def unit(self) -> str:
-        """Of the user's distances."""
-        stated = unit_in(self.table.name) if self.table else None
-        return self.reading.distance_unit or stated or "km"
+        return self.stated_unit or "km"
+
+    @property
+    def understood(self) -> str:
+        """Where the distances come from."""
+        if self.table:
+            return f"{self.table.source}, in {self.unit}: {self.table.understood}"
+        assert self.zones.places
+        return f"from {self.zones.places.understood}"
 
     def matrices(
         self, origin: Array, destination: Array, values: Array, rest: float

@@ -26,7 +26,9 @@ def geojson(source: str, text: str) -> pd.DataFrame:
 
     frame = pd.DataFrame([feature.get("properties") or {} for feature in features], dtype=object)
     if any("id" in feature for feature in features):
-        frame["feature id"] = pd.Series([feature.get("id") for feature in features], dtype=object)
+        ids = pd.Series([feature.get("id") for feature in features], dtype=object)
+        counting = any(all(str(x) == str(at) for at, x in enumerate(ids, one)) for one in (0, 1))
+        frame["feature number" if counting else "feature id"] = ids
     shapes = [shape(f["geometry"]) if f.get("geometry") else None for f in features]
     crs = (content.get("crs") or {}).get("properties", {}).get("name")
     return library.GeoDataFrame(frame, geometry=shapes, crs=crs)

@@ -65,7 +65,8 @@ def plain(name: str) -> str:
 
 def is_row_number(name: str) -> bool:
     """Whether this is the index that pandas, R or a GIS adds when it saves a table."""
-    return bool(re.fullmatch(r"unnamed\d+|index|indexlevel\d+|(ogc)?fid|objectid\d*", plain(name)))
+    usual = r"unnamed\d+|index|indexlevel\d+|(ogc)?fid|objectid\d*|featurenumber"
+    return bool(re.fullmatch(usual, plain(name)))
 
 
 def is_identifier(name: str) -> bool:

@@ -22,6 +22,15 @@ def numbers(column: Column, fix: str = "Correct them.") -> Array:
     return values
 
 
+def degrees(column: Column) -> Array:
+    """Like `numbers`, for values that never reach a thousand: 48.137 and 48,137 leave no doubt."""
+    if column.values.dtype.kind != "f":
+        values = np.fmin(*(_spelled(column.values, mark, grouped=False) for mark in _MARKS))
+        if not np.isnan(values).any():
+            return values
+    return numbers(column)
+
+
 def amounts(column: Column, what: str) -> Array:
     """Like `numbers`, for a quantity that cannot be negative."""
     values = numbers(column)
@@ -44,11 +53,12 @@ def try_numbers(column: Column) -> tuple[Array, Array]:
     return values, unreadable
 
 
-def _spelled(text: pd.Series, mark: str) -> Array:
+def _spelled(text: pd.Series, mark: str, grouped: bool = True) -> Array:
     """The cells that are numbers under one decimal mark; NaN elsewhere."""
     decimal, group = _MARKS[mark]
     point, gap = re.escape(decimal), f"[{group}{_SPACES}]"
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{2,3}})*{gap}[0-9]{{3}})"
+    whole = whole if grouped else "[0-9]+"
     pattern = rf"[-+−]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?"
     valid = text.str.fullmatch(pattern).to_numpy(bool)
     digits = text[valid].str.replace(rf"{gap}|^\+", "", regex=True)

@@ -1,5 +1,6 @@
 """Flows and distances: a value for each listed pair, from a long table or a matrix."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from benchmark.importing.ids import labels, loose, match
 from benchmark.importing.names import ROLES, TOTALS, is_row_number, plain
 from benchmark.importing.numbers import try_numbers
 from benchmark.importing.reading import Reading, Source, a_few, quoted
-from benchmark.importing.roles import require
+from benchmark.importing.roles import absent, find, require
 from benchmark.importing.table import Column, Table, as_text
 
 
@@ -89,6 +90,9 @@ def _origin_labels(table: Table, ids: Sequence[str]) -> Column | None:
     """The column that labels a matrix's rows; None if the header holds roles rather than zones."""
     header = {loose(column.name) for column in table.columns}
     zones = set(map(loose, ids))
+    ends = (_named(end, table.columns) for end in ("origin", "destination"))
+    if all(any(loose(column.name) not in zones for column in end) for end in ends):
+        return None
 
     def held(column: Column) -> set[str]:
         return set(map(loose, as_text(column.values.head(2 * len(header)))))
@@ -99,7 +103,16 @@ def _origin_labels(table: Table, ids: Sequence[str]) -> Column | None:
     return labelled if len(named) > 3 or 2 * len(named) >= max(len(header), 4) else None
 
 
+def _named(end: str, columns: Sequence[Column]) -> list[Column]:
+    """The columns whose names say beyond doubt that they hold the origins, or the destinations."""
+    names = {*ROLES[end][0], *map(plain, columns[0].table.reading.chosen(end))}
+    return [column for column in columns if plain(column.name) in names]
+
+
 def _long(table: Table, role: str) -> tuple[Pairs, Column]:
+    if not find("origin", table.columns):
+        lacking = absent("origin", [column.name for column in table.columns], table.source)
+        raise InputError(f"{lacking} A matrix needs the zones' ids as its header and first column.")
     columns = {key: require(key, table.columns) for key in ("origin", "destination", role)}
     *both, values = columns.values()
     origins, destinations = (End(str(end), *labels(end)[::-1]) for end in both)
@@ -115,7 +128,9 @@ def _long(table: Table, role: str) -> tuple[Pairs, Column]:
 def _wide(first: Column, ids: Sequence[str]) -> tuple[Pairs, Column]:
     table = first.table
     columns = [c for c in table.columns if c is not first and not is_row_number(c.name)]
-    if plain(first.name) in ROLES["destination"][0]:
+    # A corner such as "to \ from" names the rows first.
+    corner = plain(re.split(r"[/\\]", first.name)[0])
+    if corner in ROLES["destination"][0] or _named("destination", [first]):
         raise InputError(f"{first}: the rows must be the origins. Transpose the matrix.")
     codes, distinct = labels(first)
     totals = {*TOTALS, "sum", "all"} - set(map(plain, ids))

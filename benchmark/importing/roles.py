@@ -3,16 +3,22 @@
 import re
 from collections.abc import Sequence
 
-from benchmark.errors import InputError
+from benchmark.errors import InputError, unknown
 from benchmark.importing.names import ROLES, is_identifier, is_row_number, plain
 from benchmark.importing.reading import Reading, a_few, quoted
 from benchmark.importing.table import Column
+
+# A name chosen for one of these may be meant for another file than the one at hand.
+_IN_SEVERAL_FILES = ("id", "origin", "destination")
 
 
 def pick(role: str, names: Sequence[str], source: str, reading: Reading) -> int | None:
     """The position of the name that has a role: the user's choice, or else a usual name."""
     chosen, keys = reading.chosen(role), [plain(name) for name in names]
-    taken = reading.all_chosen()
+    if chosen and role not in _IN_SEVERAL_FILES and not set(keys) & set(map(plain, chosen)):
+        raise InputError(f"{source}: {unknown('column', chosen[0], names)}")
+    # The population may also serve as the opportunity, or as a known total.
+    taken = set() if role == "population" else reading.all_chosen()
     free = [at for at, key in enumerate(keys) if key not in taken and not reading.ignores(key)]
     remembered = [plain(reading.remembered[role])] if role in reading.remembered else []
     tiers = [
@@ -24,8 +30,9 @@ def pick(role: str, names: Sequence[str], source: str, reading: Reading) -> int 
         others = {"featureid", *ROLES["region"][0]}
         coded = [at for at in free if is_identifier(names[at]) and not is_row_number(names[at])]
         tiers.insert(-1, [at for at in coded if keys[at] not in others])
-        # GeoJSON's own id is often only a row number, so any other name goes first.
-        tiers.append([at for at in free if keys[at] == "featureid"])
+        # GeoJSON's own ids go before names, unless they only count the rows.
+        tiers.insert(-1, [at for at in free if keys[at] == "featureid"])
+        tiers.append([at for at in free if keys[at] == "featurenumber"])
     if role == "population":
         tiers.append([at for at in free if re.fullmatch(r"pop(ulation)?(19|20)\d\d", keys[at])])
     for found in filter(None, tiers):

@@ -32,11 +32,7 @@ def account(
     regions: Sequence[Observation],
     diagonal: bool,
 ) -> str:
-    places, table = territory.zones.places, territory.table
-    if table:
-        lines.append(("distances", f"{table.source}, in {territory.unit}: {table.understood}"))
-    elif places:
-        lines.append(("distances", f"from {places.understood}"))
+    places = territory.zones.places
     touching = places is not None and places.polygons is not None
     total = sum(seen.flows.sum() for seen in regions)
     within = sum(seen.flows.trace() for seen in regions) / total
@@ -44,6 +40,7 @@ def account(
     candidates = sum(np.count_nonzero(seen.env.candidates) for seen in regions)
     senders = sum(np.count_nonzero(seen.flows.any(axis=1)) for seen in regions)
     lines += [
+        ("distances", territory.understood),
         ("adjacency", "polygons that touch" if touching else "Delaunay"),
         ("origins", f"{senders:,} with flow"),
         ("pairs", f"{candidates:,}, of which {flowing:,} have flow"),

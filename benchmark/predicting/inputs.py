@@ -9,7 +9,7 @@ from benchmark.data import imported, prepared
 from benchmark.data.census import FEATURE_NAMES
 from benchmark.data.fetch import NAME as COUNTIES
 from benchmark.errors import InputError, say
-from benchmark.importing.attributes import filled, mass, masses_of
+from benchmark.importing.attributes import MASSES, filled, mass, masses_of
 from benchmark.importing.environments import Territory
 from benchmark.importing.names import plain
 from benchmark.importing.numbers import numbers
@@ -22,12 +22,11 @@ from benchmark.suites import Suite
 class TrainingData:
     name: str
     regions: list[Observation]
-    masses: dict[str, str]
-    """The features that serve as `population` and as `opportunity`."""
     columns: dict[str, str]
     """The column that had each role."""
     diagonal: bool = True
-    distance_table: bool = False
+    distance_unit: str | None = None
+    """Of its table of distances, if it had one."""
     inputs: tuple[str, ...] = ()
     """Checksums of the files that it was made from."""
 
@@ -41,10 +40,14 @@ class TrainingData:
         suite.prepare()
         regions = list(prepared.load(suite.name).regions.values())
         if not (notes := imported.notes(suite.name)):
-            return cls(suite.name, regions, {"population": FEATURE_NAMES[0]}, {})
-        columns = notes["masses"] | ({"id": notes["id"]} if notes["id"] else {})
-        recorded = notes["diagonal"], notes["distance_table"], tuple(notes["inputs"])
-        return cls(suite.name, regions, notes["masses"], columns, *recorded)
+            return cls(suite.name, regions, {"population": FEATURE_NAMES[0]})
+        recorded = notes["diagonal"], notes["distance_unit"], tuple(notes["inputs"])
+        return cls(suite.name, regions, notes["columns"], *recorded)
+
+    @property
+    def masses(self) -> dict[str, str]:
+        """The features that serve as `population` and as `opportunity`."""
+        return {role: self.columns[role] for role in MASSES if role in self.columns}
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -73,11 +76,8 @@ def aligned(
         reading.warn(f"Fitting without what {zones.source} lacks: {a_few(needed, most=8)}.")
     if "population" in zones.roles and "population" not in data.masses:
         reading.warn(f"{data.name} has no population, so that of {zones.source} is not used.")
-    if data.distance_table and not territory.table:
-        reading.warn(
-            f"{data.name} has a table of distances, but these zones get theirs from coordinates. "
-            "Unless both measure the same thing, give --distances."
-        )
+    _check_distances(data, territory)
+    say(f"{zones.source}: {counted(len(zones.ids), 'zone')}; distances {territory.understood}.")
     if len(territory.regions) > 1:
         say(f"The zones form {len(territory.regions):,} regions; flows stay within each.")
 
@@ -87,6 +87,19 @@ def aligned(
     if not lacking:
         return data.regions, envs
     return [_restricted(seen, data, list(features)) for seen in data.regions], envs
+
+
+def _check_distances(data: TrainingData, territory: Territory) -> None:
+    if data.distance_unit and not territory.table:
+        territory.reading.warn(
+            f"{data.name} has a table of distances, but these zones get theirs from coordinates. "
+            "Unless both measure the same thing, give --distances."
+        )
+    if territory.table and not territory.stated_unit and data.distance_unit not in (None, "km"):
+        raise InputError(
+            f"{territory.table.where}: the distances state no unit, and those of {data.name} were "
+            f"in {data.distance_unit}. Add --distance-unit {data.distance_unit}, or another unit."
+        )
 
 
 def _features(data: TrainingData, zones: Zones) -> dict[str, Array]:

@@ -1,0 +1,76 @@
+"""Generated tables, saved in generated ways, come back as they were."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from tests.towns import assert_is_town, imported
+
+_WORDS = st.text("abcXYZ0189éßЖ東-_.,;'\"/ ", min_size=1, max_size=8).map(
+    lambda word: " ".join(word.split())
+)
+_CODES = st.integers(0, 10**12).map(lambda number: f"{number:05}")
+_AMOUNTS = st.one_of(st.integers(1, 10**7).map(float), st.floats(1e-6, 1e9))
+
+
+@st.composite
+def towns(draw):
+    ids = draw(
+        st.lists(st.one_of(_CODES, _WORDS.filter(bool)), min_size=3, max_size=7, unique=True)
+    )
+
+    def values(strategy, count=None, **options):
+        size = count or len(ids)
+        return draw(st.lists(strategy, min_size=size, max_size=size, **options))
+
+    zones = pd.DataFrame(
+        {
+            "id": ids,
+            "lon": np.array(values(st.integers(-17_000, 17_000), unique=True)) / 100,
+            "lat": values(st.floats(-80, 80)),
+            "population": values(_AMOUNTS),
+            "rent": values(st.floats(-1e6, 1e6)),
+        }
+    )
+    flows = np.reshape(values(st.one_of(st.just(0.0), _AMOUNTS), len(ids) ** 2), (len(ids), -1))
+    np.fill_diagonal(flows, values(_AMOUNTS))
+    return zones, pd.DataFrame(flows, ids, ids)
+
+
+def saved(draw, table, path):
+    """The table's file, and the decimal mark if it is text."""
+    table = table[draw(st.permutations(list(table))) if "" not in table else list(table)]
+    kind = draw(st.sampled_from(["text", "text", "text", "parquet"]))
+    if kind == "parquet":
+        table.to_parquet(path)
+        return path
+    separator = draw(st.sampled_from(",;\t|"))
+    content = table.to_csv(
+        index=False,
+        sep=separator,
+        decimal=draw(st.shared(st.sampled_from(".,"), key="mark")),
+        lineterminator=draw(st.sampled_from(["\n", "\r\n", "\n\n"])),
+    )
+    title = draw(st.sampled_from(["", "Table 1\n", "\nCensus of 2021\n\n"]))
+    data = (title + content).encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"])))
+    path.write_bytes(gzip.compress(data) if draw(st.booleans()) else data)
+    return path
+
+
+@settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(towns(), st.data())
+def test_tables_come_back_as_they_were(tmp_path, town, data):
+    zones, flows = town
+    mixed = flows.loc[data.draw(st.permutations(list(flows)))]
+    if data.draw(st.booleans()):
+        pairs = mixed.rename_axis("").reset_index()
+    else:
+        pairs = mixed.stack().rename_axis(["origin", "destination"]).rename("flow").reset_index()
+        pairs = pairs[pairs["flow"] > 0]
+    files = saved(data.draw, zones, tmp_path / "zones"), saved(data.draw, pairs, tmp_path / "flows")
+    mark = data.draw(st.shared(st.sampled_from(".,"), key="mark"))
+    options = {"keep_leakage": True, "decimal": "point" if mark == "." else "comma"}
+    assert_is_town(imported(*files, **options), zones, flows)
