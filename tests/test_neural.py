@@ -1,0 +1,111 @@
+"""The toolkit that neural models share, and the three probes."""
+
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pytest
+from torch import nn
+
+from baselines.probes import PairAllocMLP, RawCountMLP, ScaleAwareMLP
+from benchmark import Observation
+from benchmark.features import Features
+from benchmark.neural import adapter, rows
+from benchmark.neural.batching import BatchSize, draw, stacks
+from benchmark.neural.training import Schedule, train
+from opflow.context import OpFlowContext
+from opflow.model import OpFlow
+from tests.toys import region, regions
+
+
+def descend(scores, **schedule):
+    """Trains one weight downhill while validation gives `scores`. Also returns what it saw."""
+    network, seen, scores = nn.Linear(1, 1, bias=False), [], iter(scores)
+
+    def validate():
+        seen.append(network.weight.item())
+        return next(scores)
+
+    outcome = train(
+        network, lambda _: network.weight.sum(), validate, Schedule(100, 0.1, **schedule)
+    )
+    return network.weight.item(), seen, outcome
+
+
+def test_training_stops_early_and_restores_the_best_weights():
+    weight, seen, outcome = descend([5, 3, 4, 4, 0], patience=2)
+    assert (outcome.steps_taken, outcome.best_step, outcome.validation_loss) == (40, 20, 3)
+    assert weight == seen[1] > seen[-1]
+
+
+def test_training_that_diverges_says_so():
+    with pytest.raises(FloatingPointError, match="lower learning_rate"):
+        descend([float("nan")] * 10)
+
+
+def test_features_are_standardised_logarithms_of_the_training_zones():
+    seen, new = regions(3), region(4, seed=9).env
+    logs = np.log1p(np.concatenate([each.env.features for each in seen]))
+    expected = (np.log1p(new.features) - logs.mean(axis=0)) / logs.std(axis=0)
+    assert Features(seen).zones(new) == pytest.approx(expected, rel=1e-5)
+
+
+def test_batches_weigh_environments_equally_and_carry_their_own_flows():
+    seen = [region(size, seed) for seed, size in enumerate([3] * 9 + [8] * 5 + [40] * 2)]
+    weights = Counter()
+    for batch in islice(draw(stacks(seen, Features(seen), "cpu"), BatchSize(4, 5), 0), 1000):
+        assert batch.rows.origins.shape[1] <= 5
+        for index, origins, flows in zip(
+            batch.regions.group.tolist(), batch.rows.origins, batch.rows.flows, strict=True
+        ):
+            weights[index] += 1 / len(batch.regions.group)
+            assert np.array_equal(flows, seen[index].flows[origins])
+    assert [weights[index] / 1000 for index in range(16)] == pytest.approx([1 / 16] * 16, rel=0.15)
+
+
+@pytest.mark.parametrize("kind", [PairAllocMLP, OpFlow, OpFlowContext])
+@pytest.mark.parametrize("share", [1.0, 0.3])
+def test_padding_compaction_and_chunks_change_no_prediction(kind, share, monkeypatch):
+    monkeypatch.setattr(adapter, "PREDICTED_AT_ONCE", 1)
+    random = np.random.default_rng(0)
+    masks = [(random.random((n, n)) < share) | np.eye(n, dtype=bool) for n in (40, 21)]
+    seen = [region(len(mask), candidates=mask) for mask in masks]
+    model = kind(steps=3, width=8)
+    model.fit(seen, [])
+    (batch,) = stacks(seen, model.features, "cpu", fewest=2)
+    assert (batch.rows.destinations is None) == (share == 1)
+    together = rows.softmax(model.network(batch).scores, batch.rows.candidates).detach()
+    for index, each in enumerate(seen):
+        alone = model.predict_allocation(each.env)[each.env.candidates]
+        assert alone == pytest.approx(together[index][batch.rows.candidates[index]], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "counts"),
+    [
+        (PairAllocMLP(steps=150), False),
+        (ScaleAwareMLP(steps=150), True),
+        *(
+            (RawCountMLP(steps=150, error=error), True)
+            for error in RawCountMLP.search_space["error"]
+        ),
+    ],
+)
+def test_probes_learn_a_gravity_world(model, counts):
+    model.fit(regions(20), regions(3, 50))
+    assert model.outcome.validation_loss < 0.06
+    if counts:
+        new = regions(10, 90)
+        predicted = sum(model.predict_counts(seen.env).sum() for seen in new)
+        assert predicted == pytest.approx(sum(seen.flows.sum() for seen in new), rel=0.2)
+
+
+def test_only_count_supervision_feels_the_origins_scale():
+    seen = regions(4)
+    scaled = [Observation(s.env, s.flows * 2.0 ** np.arange(s.env.size)[:, None]) for s in seen]
+    for kind, feels in ((PairAllocMLP, False), (ScaleAwareMLP, False), (RawCountMLP, True)):
+        first, second = kind(steps=10), kind(steps=10)
+        first.fit(seen, [])
+        second.fit(scaled, [])
+        allocations = (model.predict_allocation(seen[0].env) for model in (first, second))
+        assert np.allclose(*allocations) != feels
