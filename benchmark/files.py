@@ -25,6 +25,11 @@ def slug(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_+-]+", "-", name).strip("-") or "unnamed"
 
 
+def inert(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks text."""
+    return f"'{text}" if re.match(r"\s*(?:[=@]|[-+](?![0-9]+$))", text) else text
+
+
 def cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(
         f"Cannot write {path}: {error.strerror or error}. Free some space or choose a folder you "

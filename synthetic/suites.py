@@ -110,3 +110,6 @@ class Quick(Synthetic):
         self, catalogue: Catalogue, models: Sequence[str] | None, tasks: Sequence[str] | None
     ) -> dict[str, list[Condition]]:
         return Suite.lineup(self, catalogue, models, tasks)
+
+    def illustration(self) -> dict[str, Any]:
+        return {}

@@ -1,6 +1,5 @@
 """Flows as rows of origin, destination and flow, a slice at a time."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from benchmark.contract import Array, Environment
+from benchmark.files import inert
 
 SCHEMA = pa.schema(
     {"origin": pa.string(), "destination": pa.string(), "flow": pa.float64()},
@@ -40,10 +40,5 @@ def write_csv(path: Path, regions: Sequence[Environment], matrices: Sequence[Arr
     options = pyarrow.csv.WriteOptions(include_header=False)
     with path.open("wb") as file:
         file.write(",".join(SCHEMA.names).encode() + b"\n")
-        for batch in batches(regions, matrices, _inert):
+        for batch in batches(regions, matrices, inert):
             pyarrow.csv.write_csv(batch, file, options)
-
-
-def _inert(zone: str) -> str:
-    """An id that a spreadsheet would run as a formula gets the apostrophe that marks text."""
-    return f"'{zone}" if re.match(r"[=@]|[-+](?![0-9]+$)", zone) else zone

@@ -3,12 +3,19 @@
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
+
+from benchmark.contract import Array
 from benchmark.metrics import METRICS
 from benchmark.registry import family_rank
 from benchmark.selection import lowest_validation_row_kl
 from benchmark.store.records import Board, Entry, Record, Request, RunKey, Scores, mean_score
 from benchmark.suites import Condition
+
+TRIALS = "tune:"
+"""Boards with this prefix hold the trials of `tune`, which are no results."""
 
 
 @dataclass
@@ -25,6 +32,7 @@ class Cell:
     missing: list[int] = field(default_factory=list)
     not_applicable: str | None = None
     """The reason."""
+    _values: dict[str, dict[int, float]] = field(default_factory=dict, repr=False)
 
     @property
     def board(self) -> Board:
@@ -59,14 +67,41 @@ class Cell:
 
     def values(self, metric: str) -> dict[int, float]:
         """By seed, the plain mean over folds of the plain mean over environments."""
-        return {
-            seed: statistics.fmean(mean_score(fold, metric) for fold in self.scores(seed))
-            for seed in self.runs
-        }
+        if metric not in self._values:
+            self._values[metric] = {
+                seed: statistics.fmean(mean_score(fold, metric) for fold in self.scores(seed))
+                for seed in self.runs
+            }
+        return self._values[metric]
+
+    @property
+    def data(self) -> frozenset[str]:
+        """The digests of the data that its runs saw."""
+        return frozenset(record.data for record in next(iter(self.runs.values()), ()))
+
+    def matrix(self, metric: str) -> Array:
+        """Seeds × test environments, fold after fold; NaN where the metric is undefined."""
+        return np.array([self._joined(seed, metric) for seed in self.runs], float)
+
+    def described(self, column: str) -> list[Any]:
+        """What is stored about each test environment, such as its `group`."""
+        return self._joined(min(self.runs), column)
+
+    def folds(self) -> Array:
+        """Each test environment's fold, by position."""
+        sizes = [len(fold["env"]) for fold in self.scores(min(self.runs))]
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def _joined(self, seed: int, column: str) -> list[Any]:
+        joined: list[Any] = []
+        for fold in self.scores(seed):
+            joined += fold.get(column, [None] * len(fold["env"]))
+        return joined
 
 
 def gather(entries: Sequence[Entry], records: Mapping[RunKey, Record]) -> list[Cell]:
     """Every cell that was asked for, by board, family and model."""
+    entries = [entry for entry in entries if not entry.board.suite.startswith(TRIALS)]
     requests = {(e.board, e.model, r.condition): r for e in entries for r in e.requests}
 
     def run_of(entry: Entry, condition: Condition, training: str, seed: int) -> Record | None:

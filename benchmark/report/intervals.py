@@ -1,10 +1,9 @@
 """The interval of a mean over seeds."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-import numpy as np
 from scipy.special import stdtrit
 
 
@@ -18,9 +17,24 @@ class Estimate(NamedTuple):
 
 def seed_interval(values: Collection[float]) -> Estimate:
     """mean ± t(0.975, n − 1)·s / √n. A single run has no interval."""
-    sample = np.array(list(values), dtype=float)
-    if len(sample) < 2:
-        return Estimate(*sample.tolist())
-    mean = float(sample.mean())
-    half = float(stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / math.sqrt(len(sample)))
+    return average_interval([values])
+
+
+def average_interval(samples: Sequence[Collection[float]]) -> Estimate:
+    """The plain mean of several independent samples' means, with Welch's interval."""
+    if not all(samples):
+        return Estimate()
+    means = [sum(sample) / len(sample) for sample in samples]
+    mean = sum(means) / len(means)
+    if min(map(len, samples)) < 2 or not math.isfinite(mean):
+        return Estimate(mean)
+    freedoms = [len(sample) - 1 for sample in samples]
+    errors = [
+        math.dist(list(sample), [middle] * len(sample)) / math.sqrt(len(sample) * freedom)
+        for sample, middle, freedom in zip(samples, means, freedoms, strict=True)
+    ]
+    if (total := math.hypot(*errors)) == 0:
+        return Estimate(mean, mean, mean)
+    freedom = 1 / sum((error / total) ** 4 / n for error, n in zip(errors, freedoms, strict=True))
+    half = float(stdtrit(freedom, 0.975)) * total / len(samples)
     return Estimate(mean, mean - half, mean + half)

@@ -1,13 +1,14 @@
 """The leaderboard as plain text."""
 
-import math
 from collections.abc import Sequence
 
 from benchmark.metrics import METRICS
 from benchmark.report.cells import Cell
-from benchmark.report.intervals import seed_interval
+from benchmark.report.results import MARKS, Result
+from benchmark.report.standings import HEADLINE, Contest, contests
+from benchmark.report.table import Value
 
-HEADLINE = ("row_kl", "row_cpc", "log_rmse")
+_RANKS = "Models share a rank when their Row-KL cannot be told apart. ± is the 95% seed interval."
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -17,22 +18,21 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 
 def leaderboard(cells: Sequence[Cell]) -> str:
-    """A table per board and condition, best Row-KL first."""
-    tables = []
-    for board, condition in dict.fromkeys((cell.board, cell.condition) for cell in cells):
-        shown = [cell for cell in cells if (cell.board, cell.condition) == (board, condition)]
-        shown.sort(key=lambda c: seed_interval(c.values("row_kl").values()).mean if c.runs else 99)
-        rows = [["model", *(METRICS[metric].label for metric in HEADLINE), "seeds", ""]]
-        for cell in shown:
-            scores = [_score(cell, metric) for metric in HEADLINE]
-            note = "" if cell.status == "ok" else cell.status
-            rows.append([cell.model, *scores, str(len(cell.runs)), note])
-        tables.append(f"{board}: {condition}\n{aligned(rows)}")
-    return "\n\n".join(tables)
+    """A table per board and condition that was asked for, best Row-KL first."""
+    tables, marks = [], ""
+    for contest in contests(cells):
+        if shown := [result for result in contest.ranked("row_kl") if result.whole]:
+            rows = [["model", *(METRICS[name].label for name in HEADLINE), "seeds", "rank", ""]]
+            rows += [_row(contest, result) for result in shown]
+            ablations = f", ablations of {contest.ablated}" * bool(contest.ablated)
+            tables.append(f"{contest.board}: {contest.condition}{ablations}\n{aligned(rows)}")
+            marks += "".join(result.marks for result in shown)
+    legend = [_RANKS, *(f"{mark} {meaning}" for mark, meaning in MARKS.items() if mark in marks)]
+    return "\n\n".join([*tables, "\n".join(legend)])
 
 
-def _score(cell: Cell, metric: str) -> str:
-    mean, _, high = seed_interval(cell.values(metric).values())
-    if math.isnan(mean):
-        return "-"
-    return f"{mean:.3f}" if math.isnan(high) else f"{mean:.3f} ± {high - mean:.3f}"
+def _row(contest: Contest, result: Result) -> list[str]:
+    scores = [str(Value(result.estimate(metric))) if result.scored else "-" for metric in HEADLINE]
+    rank = contest.standings("row_kl")[result.model].rank
+    notes = [result.marks, "" if result.status == "ok" else result.status]
+    return [result.model, *scores, str(result.seeds), str(rank or "-"), " ".join(notes).strip()]

@@ -1,12 +1,66 @@
 """Writing the whole report of a results folder."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
 
 from benchmark.files import write_whole
+from benchmark.report import spreadsheets
 from benchmark.report.cells import Cell
-from benchmark.report.summary import summary_csv
+from benchmark.report.figures import board_figures
+from benchmark.report.latex import document, latex
+from benchmark.report.markdown import markdown
+from benchmark.report.page import leaderboard_page
+from benchmark.report.reproduction import BOARDS, reproduction
+from benchmark.report.standings import Contest, contests
+from benchmark.report.table import Table
+from benchmark.report.tables import board_tables, file_stem
 from benchmark.store.folder import Folder
 
 
 def write_report(folder: Folder, cells: Sequence[Cell]) -> None:
-    write_whole(folder.path / "summary.csv", summary_csv(cells))
+    everything = contests(cells)
+    boards = [list(own) for _, own in groupby(everything, key=lambda contest: contest.board)]
+    tables = {name: found for own in boards for name, found in board_tables(own).items()}
+    files: dict[str, str | bytes] = {
+        "summary.csv": spreadsheets.summary_csv(cells),
+        "ranks.csv": spreadsheets.ranks_csv(everything),
+        "validation.csv": spreadsheets.validation_csv(cells),
+    }
+    links = {"All scores (CSV)": "summary.csv", "Ranks (CSV)": "ranks.csv"}
+    if not all(contest.draws_world for contest in everything):
+        files["breakdowns.csv"] = spreadsheets.breakdowns_csv(cells)
+        links["Breakdowns (CSV)"] = "breakdowns.csv"
+    figures = dict(_figures(folder, boards))
+    if any(contest.board in BOARDS for contest in everything):
+        drawn = {Path(name).stem for name in figures}
+        files["reproduction.md"], tables["reproduction"] = reproduction(everything, drawn)
+        links["Does the paper reproduce?"] = "reproduction.md"
+    files["leaderboard.html"] = leaderboard_page(everything, links)
+    for name, content in (files | dict(_table_files(tables)) | figures).items():
+        _write(folder.path / name, content.encode() if isinstance(content, str) else content)
+
+
+def _table_files(tables: dict[str, list[Table]]) -> Iterator[tuple[str, str]]:
+    for name, own in tables.items():
+        yield f"tables/{name}.md", markdown(own)
+        yield f"tables/{name}.csv", spreadsheets.tables_csv(own)
+        yield f"tables/{name}.tex", latex(own)
+    yield "tables/all.tex", document(tables)
+
+
+def _figures(folder: Folder, boards: Sequence[Sequence[Contest]]) -> Iterator[tuple[str, bytes]]:
+    for own in boards:
+        board = own[0].board
+        # The tasks look the same on every track, so only the standard one draws them.
+        illustration = folder.document("figure-data", board) if board.given == "none" else {}
+        for ending, content in board_figures(own, illustration):
+            yield f"figures/{file_stem(board)}.{ending}", content
+
+
+def _write(path: Path, content: bytes) -> None:
+    with contextlib.suppress(OSError):
+        if path.read_bytes() == content:
+            return
+    write_whole(path, content)

@@ -1,0 +1,86 @@
+"""Accuracy against fit time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+
+from benchmark.contract import Array
+from benchmark.registry import FAMILIES
+from benchmark.report.figures import style
+from benchmark.report.results import Result
+from benchmark.report.standings import Contest
+
+SHORTEST = 0.01
+"""Seconds. Faster fits are drawn here."""
+_LABEL_SIZE = 6
+_LOOKS = {
+    "floor": (style.GREY, "X"),
+    "classical": (style.GREEN, "D"),
+    "generic": (style.ORANGE, "v"),
+    "probe": (style.SKY, "s"),
+    "domain-generalisation": (style.BLUE, "P"),
+    "deep": (style.PURPLE, "^"),
+    "opflow": (style.VERMILION, "o"),
+}
+
+
+def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure:
+    seconds = np.array([max(result.fit_seconds or 0, SHORTEST) for result in results])
+    scores = np.array([max(result.estimate("row_kl").mean, 1e-6) for result in results])
+    families = np.array([result.entry.about.family for result in results])
+    figure = style.canvas(3.0 if len(results) < 10 else 3.9)
+    axes = figure.subplots()
+    for family in dict.fromkeys(families.tolist()):
+        colour, marker = _LOOKS.get(family, (style.BLACK, "*"))
+        own, label = families == family, FAMILIES.get(family, family)
+        axes.plot(seconds[own], scores[own], marker, color=colour, ms=4, mew=0, label=label)
+    order = seconds.argsort(kind="stable")
+    frontier = np.minimum.accumulate(scores[order])
+    look: dict[str, Any] = {"color": style.GREY, "linewidth": 0.5, "linestyle": ":", "zorder": 0}
+    axes.step(seconds[order], frontier, where="post", label="best for the time", **look)
+    times, accuracies = (
+        (seconds.min() / 3, seconds.max() * 12),
+        (scores.min() / 1.35, scores.max() * 1.2),
+    )
+    axes.set(xscale="log", yscale="log", xlim=times, ylim=accuracies)
+    axes.set(xlabel=f"processor seconds per fit (at least {SHORTEST})", ylabel="Row-KL (log scale)")
+    axes.set_title(f"{contest.board}: {contest.label}", wrap=True)
+    style.plain_log_ticks(axes.xaxis, *times)
+    style.plain_log_ticks(axes.yaxis, *accuracies)
+    figure.legend(loc="outside upper center", ncols=3, handlelength=1.2)
+    figure.draw_without_rendering()  # Labels can be placed only once the layout is settled.
+    figure.set_layout_engine("none")
+    _label(axes, np.column_stack([seconds, scores]), [result.model for result in results])
+    return figure
+
+
+def _label(axes: Axes, places: Array, names: Sequence[str]) -> None:
+    """Put each name on the nearest free spot, with a line to its dot if that is far."""
+    point = axes.figure.dpi / 72
+    dots = axes.transData.transform(places)
+    taken = [Bbox([dot - 2.2 * point, dot + 2.2 * point]) for dot in dots]
+    turns = [
+        math.radians(angle) for angle in (0, 180, 90, 270, 35, 325, 145, 215, 65, 295, 115, 245)
+    ]
+    for at in np.argsort(places[:, 1], kind="stable"):
+        text = axes.text(0, 0, names[at], fontsize=_LABEL_SIZE, ha="center", va="center")
+        half = np.array([text.get_window_extent().width / 2 + point, _LABEL_SIZE * point * 0.55])
+        spots = []
+        for reach in range(3, 60, 4):
+            for turn in turns:
+                way = np.array([math.cos(turn), math.sin(turn)])
+                edge = dots[at] + reach * point * way
+                middle = edge + half * np.clip(2 * way, -1, 1)
+                spots.append((reach, edge, Bbox([middle - half, middle + half])))
+        inside = [s for s in spots if axes.bbox.count_contains(s[2].get_points()) == 2] or spots
+        reach, edge, box = next((s for s in inside if not s[2].count_overlaps(taken)), inside[0])
+        taken.append(box)
+        middle, end = axes.transData.inverted().transform([box.get_points().mean(axis=0), edge])
+        text.set_position(middle)
+        if reach > 3:
+            axes.plot(*np.column_stack([places[at], end]), color="#555555", linewidth=0.3, zorder=1)

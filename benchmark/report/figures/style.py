@@ -1,0 +1,78 @@
+"""What all figures share: one column's width, and colours that everyone can tell apart."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+
+WIDTH = 3.4
+"""Inches."""
+# Okabe and Ito's palette. Markers or labels always say the same as the colours.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, YELLOW, BLACK, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#000000", "#8C8C8C"
+
+_SETTINGS: dict[str, Any] = {
+    "font.size": 7,
+    "axes.titlesize": 7,
+    "axes.titlelocation": "left",
+    "axes.titlepad": 4,
+    "axes.labelpad": 2,
+    "axes.linewidth": 0.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.fontsize": 6.5,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.4,
+    "lines.linewidth": 0.9,
+    "lines.markersize": 2.8,
+    "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
+    "savefig.dpi": 300,
+    "text.parse_math": False,
+    **{
+        f"{axis}tick.{key}": value
+        for axis in "xy"
+        for key, value in {
+            "labelsize": 6.5,
+            "major.size": 2,
+            "major.width": 0.5,
+            "major.pad": 2,
+        }.items()
+    },
+}
+# Without a date or a version, the same scores give the same file.
+_METADATA = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+}
+
+
+def canvas(height: float) -> Figure:
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+def files(name: str, draw: Callable[..., Figure], *data: Any) -> Iterator[tuple[str, bytes]]:
+    """A figure as PNG and PDF, whatever the user's own Matplotlib settings."""
+    drawn = {ending: io.BytesIO() for ending in _METADATA}
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = draw(*data)
+        for ending, metadata in _METADATA.items():
+            figure.savefig(drawn[ending], format=ending, metadata=metadata)
+            figure.set_layout_engine("none")  # Laying out takes as long as drawing.
+    return ((f"{name}.{ending}", content.getvalue()) for ending, content in drawn.items())
+
+
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Label a logarithmic axis with a few plain numbers."""
+    if high / low < 5:
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(NullLocator())

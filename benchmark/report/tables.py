@@ -1,0 +1,150 @@
+"""Which tables a board gets, and what stands in them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmark.files import slug
+from benchmark.metrics import METRICS
+from benchmark.report.breakdown_tables import breakdown_tables
+from benchmark.report.comparisons import holm
+from benchmark.report.intervals import Estimate
+from benchmark.report.layout import Column, metric_label, model_table, score_column
+from benchmark.report.results import Result
+from benchmark.report.standings import HEADLINE, Contest
+from benchmark.report.table import Heading, Table, Value
+from benchmark.store.records import Board
+
+SYNTHETIC_METRICS = ("row_kl", "row_cpc", "pmse", "rmse", "mae", "log_rmse")
+
+
+def file_stem(board: Board) -> str:
+    """No suite's name has a dot, so the files of two boards never share a name."""
+    parts = [slug(board.suite)] + [f"split{board.split_seed}"] * (board.split_seed != 0)
+    return ".".join(parts + [f"given-{board.given}"] * (board.given != "none"))
+
+
+def board_tables(contests: Sequence[Contest]) -> dict[str, list[Table]]:
+    """The tables of one board's contests, by file name without its ending."""
+    main = [contest for contest in contests if not contest.ablated]
+    found = _synthetic(main) if main[0].draws_world else _real(main)
+    found["ablations"] = list(_ablations([contest for contest in contests if contest.ablated]))
+    stem = file_stem(main[0].board)
+    return {f"{stem}.{name}": tables for name, tables in found.items() if tables}
+
+
+def _by_metric(contests: Sequence[Contest], subject: str, metrics: Sequence[str]) -> list[Table]:
+    return [
+        model_table(
+            f"{metric_label(metric)} on {subject}",
+            [score_column(contest, metric, contest.label) for contest in contests],
+        )
+        for metric in metrics
+    ]
+
+
+def _synthetic(contests: Sequence[Contest]) -> dict[str, list[Table]]:
+    board = contests[0].board
+    tasks = {task: list(own) for task, own in groupby(contests, key=lambda c: c.condition.task)}
+    strongest = [own[-1] for own in tasks.values()]
+    return {"scores": _by_metric(strongest, str(board), SYNTHETIC_METRICS)} | {
+        task: _by_metric(own, f"{board}: {task} by severity", SYNTHETIC_METRICS)
+        for task, own in tasks.items()
+        if len(own) > 1
+    }
+
+
+def _real(contests: Sequence[Contest]) -> dict[str, list[Table]]:
+    board = contests[0].board
+    headline = [
+        score_column(contest, metric, metric_label(metric), contest.label)
+        for contest in contests
+        for metric in HEADLINE
+    ]
+    scored = [contest for contest in contests if contest.scored]
+    others = [metric for metric in contests[0].metrics if metric not in HEADLINE]
+    return {
+        "scores": [model_table(f"Test scores on {board}", headline)],
+        "row-kl": _by_metric(contests, str(board), ["row_kl"]),
+        "count-metrics": _by_metric(contests, str(board), others),
+        "ranks": [_ranks(contest, "row_kl") for contest in scored],
+        "breakdowns": [table for contest in scored for table in breakdown_tables(contest)],
+    }
+
+
+def p_text(p_value: float) -> str:
+    return "" if math.isnan(p_value) else "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def _ranks(contest: Contest, metric: str) -> Table:
+    standings = contest.standings(metric)
+
+    def resampled(result: Result) -> Value | str:
+        return Value(standings[result.model].resampled) if standings[result.model].rank else ""
+
+    def gap(result: Result) -> Value | str:
+        estimate = standings[result.model].gap
+        return "" if math.isnan(estimate.mean) else Value(estimate, signed=True)
+
+    def seconds(result: Result) -> str:
+        return "" if result.fit_seconds is None else f"{result.fit_seconds:,.1f}"
+
+    label = METRICS[metric].label
+    columns = [
+        Column(Heading("Rank"), contest, lambda result: str(standings[result.model].rank or "")),
+        score_column(contest, metric, "over seeds", label),
+        Column(Heading("over regions and seeds", label), contest, resampled),
+        Column(Heading("gap", "To the best:"), contest, gap),
+        Column(Heading("p", "To the best:"), contest, lambda r: p_text(standings[r.model].p_value)),
+        Column(Heading("Fit (s)"), contest, seconds),
+    ]
+    note = (
+        "The gap is paired, so its interval is narrower than those of the two scores. It is not "
+        "corrected for multiple comparisons; p is. Fit: the median processor time of one fit."
+    )
+    order = [result.model for result in contest.ranked(metric)]
+    return model_table(f"Ranks on {contest.board}: {contest.label}", columns, [note], order)
+
+
+class Effect(NamedTuple):
+    """An ablation less its full model."""
+
+    change: Estimate
+    p_value: float
+    """Corrected over the ablations."""
+
+
+def ablation_effects(contest: Contest, metric: str) -> dict[str, Effect]:
+    models = contest.comparable(metric)
+    if contest.ablated not in models:
+        return {}
+    gaps = {m: contest.contrast(metric, m, contest.ablated) for m in models if m != contest.ablated}
+    p_values = holm(np.array([gap.p_value() for gap in gaps.values()]))
+    return {m: Effect(gaps[m].estimate(), p) for m, p in zip(gaps, p_values, strict=True)}
+
+
+def _ablations(contests: Sequence[Contest]) -> Iterator[Table]:
+    def change(effects: dict[str, Effect], result: Result) -> Value | str:
+        return Value(effects[result.model].change, signed=True) if result.model in effects else ""
+
+    def p_value(effects: dict[str, Effect], result: Result) -> str:
+        return p_text(effects[result.model].p_value) if result.model in effects else ""
+
+    note = "Change: the ablation less the full model, paired. p is Holm-corrected over ablations."
+    for full in dict.fromkeys(contest.ablated for contest in contests):
+        own = [contest for contest in contests if contest.ablated == full]
+        for metric in SYNTHETIC_METRICS if own[0].draws_world else HEADLINE:
+            columns = []
+            for contest in own:
+                effects = ablation_effects(contest, metric)
+                columns += [
+                    score_column(contest, metric, "score", contest.label),
+                    Column(Heading("change", contest.label), contest, partial(change, effects)),
+                    Column(Heading("p", contest.label), contest, partial(p_value, effects)),
+                ]
+            title = f"{metric_label(metric)} of the ablations of {full} on {own[0].board}"
+            yield model_table(title, columns, [note])
