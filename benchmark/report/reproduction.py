@@ -97,7 +97,7 @@ def _reason(findings: Sequence[Finding]) -> str:
         if finding.absent
         else "with too few seeds"
         if math.isnan(finding.p_value)
-        else {"inconclusive": "too close to call"}.get(finding.verdict, _OUTCOMES[finding.verdict])
+        else {"inconclusive": "not significant"}.get(finding.verdict, _OUTCOMES[finding.verdict])
         for finding in findings
     )
     return ", ".join(f"{count} {outcome}" for outcome, count in sorted(outcomes.items()))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 from benchmark.contract import Array
@@ -64,23 +65,33 @@ def _label(axes: Axes, places: Array, names: Sequence[str]) -> None:
     point = axes.figure.dpi / 72
     dots = axes.transData.transform(places)
     taken = [Bbox([dot - 2.2 * point, dot + 2.2 * point]) for dot in dots]
+    labels: list[tuple[Path, Bbox]] = []
     turns = [
         math.radians(angle) for angle in (0, 180, 90, 270, 35, 325, 145, 215, 65, 295, 115, 245)
     ]
     for at in np.argsort(places[:, 1], kind="stable"):
         text = axes.text(0, 0, names[at], fontsize=_LABEL_SIZE, ha="center", va="center")
         half = np.array([text.get_window_extent().width / 2 + point, _LABEL_SIZE * point * 0.55])
+        text.set_path_effects(list(style.HALO))
+        crowded = np.count_nonzero(np.hypot(*(dots - dots[at]).T) < 10 * point) > 1
         spots = []
-        for reach in range(3, 60, 4):
+        for reach in range(12 if crowded else 4, 70, 4):
             for turn in turns:
                 way = np.array([math.cos(turn), math.sin(turn)])
                 edge = dots[at] + reach * point * way
                 middle = edge + half * np.clip(2 * way, -1, 1)
                 spots.append((reach, edge, Bbox([middle - half, middle + half])))
         inside = [s for s in spots if axes.bbox.count_contains(s[2].get_points()) == 2] or spots
-        reach, edge, box = next((s for s in inside if not s[2].count_overlaps(taken)), inside[0])
+        free = [s for s in inside if not s[2].count_overlaps(taken)][:40] or inside[:1]
+        reach, edge, box = min(free, key=lambda s: _crossings(Path([dots[at], s[1]]), s[2], labels))
+        labels.append((Path([dots[at], edge]), box))
         taken.append(box)
         middle, end = axes.transData.inverted().transform([box.get_points().mean(axis=0), edge])
         text.set_position(middle)
-        if reach > 3:
+        if reach > 4:
             axes.plot(*np.column_stack([places[at], end]), color="#555555", linewidth=0.3, zorder=1)
+
+
+def _crossings(line: Path, box: Bbox, placed: Sequence[tuple[Path, Bbox]]) -> int:
+    """How often a label's line would run through another label, or another's line through it."""
+    return sum(line.intersects_bbox(other) + lead.intersects_bbox(box) for lead, other in placed)

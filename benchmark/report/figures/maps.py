@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from benchmark.report.figures import style
 
@@ -17,17 +16,17 @@ _INTERVENTIONS = {
     "q5": ("Q5: isolated\nhubs", "opportunity"),
 }
 _PALE = "#CCCCCC"
-# Divisions that touch never share a colour, and each is named on the map.
-_DIVISION_COLOURS = {
-    "pacific": style.BLUE,
-    "mountain": style.ORANGE,
-    "west-north-central": style.SKY,
-    "west-south-central": style.VERMILION,
-    "east-north-central": style.ORANGE,
-    "east-south-central": style.BLUE,
-    "south-atlantic": style.PURPLE,
-    "middle-atlantic": style.GREEN,
-    "new-england": style.VERMILION,
+# Each division's colour, which no neighbour shares, and where its name stands.
+_DIVISIONS = {
+    "pacific": (style.BLUE, -121.5, 32.0),
+    "mountain": (style.ORANGE, -110.5, 41.5),
+    "west-north-central": (style.SKY, -98.5, 44.0),
+    "west-south-central": (style.VERMILION, -99.5, 32.0),
+    "east-north-central": (style.ORANGE, -86.5, 42.0),
+    "east-south-central": (style.BLUE, -88.0, 27.0),
+    "south-atlantic": (style.PURPLE, -75.0, 31.5),
+    "middle-atlantic": (style.GREEN, -69.5, 38.5),
+    "new-england": (style.VERMILION, -74.5, 47.5),
 }
 _WEST, _SOUTH = -126.0, 24.0
 
@@ -72,8 +71,8 @@ def splits(counties: Mapping[str, Any]) -> Figure:
     x, y = np.array(counties["longitude"]), np.array(counties["latitude"])
     inside = (x > _WEST) & (x < 0) & (y > _SOUTH)
     division, role, tail = (np.array(counties[key]) for key in ("division", "randsp", "tail"))
-    figure = style.canvas(6.2)
-    random, geographic, opportunity = figure.subplots(3)
+    figure = style.canvas(6.5)
+    random, geographic, opportunity = figure.subplots(3, gridspec_kw={"hspace": 0.06})
 
     def dots(
         axes: Axes, chosen: np.ndarray, colour: str, label: str = "", marker: str = "o"
@@ -85,19 +84,11 @@ def splits(counties: Mapping[str, Any]) -> Figure:
     dots(random, role == "train", _PALE, "training")
     dots(random, role == "val", style.BLUE, "validation", "s")
     dots(random, role == "test", style.VERMILION, "test", "^")
-    for name, colour in _DIVISION_COLOURS.items():
-        if (own := (division == name) & inside).any():
-            dots(geographic, own, colour)
-            geographic.text(
-                float(x[own].mean()),
-                float(y[own].mean()),
-                name.replace("-", "\n").title(),
-                fontsize=6,
-                linespacing=0.9,
-                ha="center",
-                va="center",
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-            )
+    for name, (colour, *place) in _DIVISIONS.items():
+        dots(geographic, division == name, colour)
+        label = name.replace("-", "\n").title()
+        look: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": style.HALO}
+        geographic.text(place[0], place[1], label, fontsize=6, linespacing=0.9, **look)
     dots(opportunity, np.array(counties["oppsp"]) != "test", _PALE, "other")
     dots(opportunity, tail == "dispersed", style.BLUE, "dispersed", "s")
     dots(opportunity, tail == "concentrated", style.VERMILION, "concentrated", "^")
@@ -111,8 +102,8 @@ def splits(counties: Mapping[str, Any]) -> Figure:
         axes.set(title=title, aspect=1.27, xlim=(_WEST, -66), ylim=(_SOUTH, 50))
         axes.set_axis_off()
     for axes in (random, opportunity):
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.03)}
-        axes.legend(ncols=3, markerscale=2, handlelength=0.8, borderpad=0, **place)
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.03)}
+        axes.legend(ncols=3, markerscale=2, handlelength=0.8, borderpad=0, **below)
     if outside := np.count_nonzero(~inside):
         figure.supxlabel(
             f"Not drawn: {outside} in Alaska and Hawaii", fontsize=6.5, color="#555555"

@@ -87,11 +87,11 @@ def _ablations(axes: Axes, contests: Sequence[Contest]) -> None:
         mean, _, high = np.array([effect.change for effect in found.values()]).reshape(-1, 3).T
         rows = [models.index(m) + 0.7 * (at + 0.5) / len(effects) - 0.35 for m in found]
         axes.errorbar(mean, rows, xerr=high - mean, fmt=marker, color=colour, ms=2.2, label=label)
-    axes.axvline(0, color=style.GREY, linewidth=0.5, zorder=0)
+    axes.vlines(0, -0.5, len(models), color=style.GREY, linewidth=0.5, zorder=0)
     names = [
-        model.removeprefix(f"{contests[0].ablated}-no-").replace("-", "\n", 1) for model in models
+        model.removeprefix(f"{contests[0].ablated}-no-").replace("-", " ") for model in models
     ]
-    axes.set_yticks(range(len(models)), names, fontsize=6, linespacing=0.85)
+    axes.set_yticks(range(len(models)), names, fontsize=6)
     axes.set(ylim=(len(models) - 0.5, -1.4), xlabel="change in Row-KL")
     axes.xaxis.set_major_locator(MaxNLocator(3))
     axes.legend(loc="upper center", ncols=2, borderpad=0, borderaxespad=0.1, handlelength=0.8)

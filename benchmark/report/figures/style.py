@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 WIDTH = 3.4
@@ -15,6 +16,8 @@ WIDTH = 3.4
 # Okabe and Ito's palette. Markers or labels always say the same as the colours.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, YELLOW, BLACK, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#000000", "#8C8C8C"
+HALO = [withStroke(linewidth=2, foreground="white")]
+"""Keeps a label readable over dots and lines."""
 
 _SETTINGS: dict[str, Any] = {
     "font.size": 7,
@@ -73,6 +76,7 @@ def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     if high / low < 5:
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))
+        steps = (1, 2, 3, 5, 7) if high / low < 12 else (1, 2, 5) if high / low < 200 else (1,)
+        axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())

@@ -1,0 +1,136 @@
+"""Writing what a model may see as CSV files. `docs/adding-a-model.md` describes them."""
+
+import csv
+import hashlib
+import json
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from benchmark.contract import Array, Environment
+from benchmark.errors import InputError
+from benchmark.external import names
+from benchmark.files import PARTIAL, cannot_write, inert, slug
+from benchmark.suites import Condition, Suite
+
+FORMAT = 1
+INDEX = "index.csv"
+_MATRICES = ("distance", "adjacency", "candidates")
+_COLUMNS = ("fit", "role", "environment", "group", "zones", *_MATRICES, "flows")
+
+
+@dataclass
+class Exported:
+    fits: int = 0
+    tests: int = 0
+    overlap: bool = False
+    """Some fit trains or validates on flows that another fit is tested on."""
+
+
+@dataclass
+class _Files:
+    """Tables under one folder. Environments that have the same table share its file."""
+
+    folder: Path
+    known: dict[bytes, str] = field(default_factory=dict)
+
+    def add(self, kind: str, env: Environment, header: Sequence[str], values: Array) -> str:
+        digest = _digest(env, header, values)
+        if digest not in self.known:
+            name = self.known[digest] = f"{kind}/{slug(env.name)[:60]}-{digest.hex()[:10]}.csv"
+            columns = np.ascontiguousarray(values.T, np.int8 if values.dtype == bool else float)
+            table = pa.table(
+                [pa.array(map(inert, env.zone_ids)), *columns], ["zone", *map(inert, header)]
+            )
+            (self.folder / kind).mkdir(exist_ok=True)
+            with (self.folder / name).open("wb") as file:
+                pyarrow.csv.write_csv(table, file)
+        return self.known[digest]
+
+    def inputs(self, env: Environment) -> list[str]:
+        placed = env.coordinates is not None
+        header = ["population", "opportunity", *["x", "y"] * placed]
+        header += [f"feature_{name}" for name in env.feature_names]
+        parts = [env.population, env.opportunity, env.coordinates, env.features]
+        zones = np.column_stack([part for part in parts if part is not None])
+        return [
+            self.add("zones", env, header, zones),
+            *(self.add(kind, env, env.zone_ids, getattr(env, kind)) for kind in _MATRICES),
+        ]
+
+
+def _digest(env: Environment, header: Sequence[str], values: Array) -> bytes:
+    digest = hashlib.sha256(json.dumps([env.zone_ids, header, values.dtype.str]).encode())
+    digest.update(np.ascontiguousarray(values).data)
+    return digest.digest()
+
+
+def export(
+    suite: Suite, conditions: Sequence[Condition], seeds: Iterable[int], folder: Path
+) -> Exported:
+    """Write a new folder, whole or not at all. The suite's data must be prepared."""
+    exported = Exported()
+    seeds = list(seeds) if suite.draws_world else [0]
+    partial = folder.absolute().parent / f".{uuid.uuid4().hex[:12]}{PARTIAL}"
+    try:
+        partial.mkdir(parents=True)
+        with (partial / INDEX).open("w", encoding="utf-8", newline="") as file:
+            index = csv.writer(file, lineterminator="\n")
+            index.writerow(_COLUMNS)
+            for row in _rows(suite, conditions, seeds, _Files(partial), exported):
+                index.writerow(map(inert, row))
+        about = {"format": FORMAT, "suite": suite.name, "split_seed": suite.split_seed}
+        (partial / "manifest.json").write_text(json.dumps(about) + "\n")
+        folder.mkdir(exist_ok=True)
+        # The folder may be someone's working directory, so it is filled and not replaced.
+        for path in sorted(partial.iterdir(), key=lambda path: path.name == INDEX):
+            shutil.move(path, folder / path.name)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+    return exported
+
+
+def check_unused(folder: Path) -> None:
+    """An earlier export may hold the user's scripts and predictions, so none is replaced."""
+    try:
+        used = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+    if used:
+        raise InputError(f"{folder} exists and is not an empty folder. Choose another --out.")
+
+
+def _rows(
+    suite: Suite,
+    conditions: Sequence[Condition],
+    seeds: Sequence[int],
+    files: _Files,
+    exported: Exported,
+) -> Iterator[list[str]]:
+    secret = set()
+    for seed in seeds:
+        for training in suite.training_sets():
+            if not (tested := [c for c in training.conditions if c in conditions]):
+                continue
+            split, fit = suite.load(training, seed), names.prefix(suite, training.name, seed)
+            exported.fits += 1
+            for role, observations in (("train", split.train), ("val", split.val)):
+                for seen in observations:
+                    env = seen.env
+                    flows = files.add("flows", env, env.zone_ids, seen.flows)
+                    yield [fit, role, f"{fit}/{env.name}", env.group or "", *files.inputs(env), flows]
+            for condition in tested:
+                for case in split.tests[condition]:
+                    name = names.tested_name(suite, condition, seed, case.env)
+                    exported.tests += 1
+                    secret.add(_digest(case.env, case.env.zone_ids, case.flows))
+                    yield [fit, "test", name, case.env.group or "", *files.inputs(case.env), ""]
+    exported.overlap = not secret.isdisjoint(files.known)
