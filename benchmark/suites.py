@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from benchmark.contract import Observation
 from benchmark.data import prepared
-from benchmark.errors import unknown
+from benchmark.errors import InputError, unknown
 from benchmark.registry import Catalogue
 from benchmark.scoring import Case
 
@@ -128,6 +128,8 @@ def find_suite(name: str, split_seed: int = 0) -> Suite:
         from benchmark.data.imported import Imported  # It imports this module.
 
         return Imported(split_seed, name)
+    if name in GROUPS:
+        raise InputError(f"'{name}' is several suites. Name one: {' or '.join(GROUPS[name])}.")
     raise unknown("suite", name, {*suite_names(), *GROUPS, *prepared.names()})
 
 

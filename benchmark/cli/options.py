@@ -34,6 +34,10 @@ def add_out(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_one_suite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("suite", help="quick, synthetic, counties, or an imported data set")
+
+
 def add_plugin(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plugin", action="append", default=[], metavar="FILE.py", help="a file with your models"

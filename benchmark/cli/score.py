@@ -40,7 +40,9 @@ def main(args: argparse.Namespace) -> int:
     reading = Reading(inputs.columns(args), encoding=args.encoding, decimal=args.decimal)
     predictions = read_predictions(args.predictions, reading)
     suite.prepare()
-    about = About("user", args.description, args.citation, allocates_only=args.shares, external=True)
+    about = About(
+        "user", args.description, args.citation, allocates_only=args.shares, external=True
+    )
     records, entry = Submission(suite, name, about, predictions, args.given, args.sparse).scored()
     with folder.lock():
         for record in records:

@@ -126,7 +126,14 @@ def _rows(
                 for seen in observations:
                     env = seen.env
                     flows = files.add("flows", env, env.zone_ids, seen.flows)
-                    yield [fit, role, f"{fit}/{env.name}", env.group or "", *files.inputs(env), flows]
+                    yield [
+                        fit,
+                        role,
+                        f"{fit}/{env.name}",
+                        env.group or "",
+                        *files.inputs(env),
+                        flows,
+                    ]
             for condition in tested:
                 for case in split.tests[condition]:
                     name = names.tested_name(suite, condition, seed, case.env)

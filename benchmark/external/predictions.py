@@ -41,7 +41,7 @@ Predictions = dict[tuple[str, int], list[Rows]]
 def read_predictions(paths: Sequence[Path], reading: Reading) -> Predictions:
     """Files, and the tables in folders."""
     found: Predictions = {}
-    for path in dict.fromkeys(file for path in paths for file in _files(path)):
+    for path in dict.fromkeys(file for named in paths for file in _files(named)):
         for key, rows in _read(path, reading):
             found.setdefault(key, []).append(rows)
     reading.check_names_were_found()

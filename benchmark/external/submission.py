@@ -53,7 +53,9 @@ class Submission:
             training, seed = key = test.training, test.seed
             if key not in records:
                 identity = (board, self.model, training.name, seed, settings)
-                records[key] = Record(*identity, "", suite.digest(training), training.fold, device="")
+                records[key] = Record(
+                    *identity, "", suite.digest(training), training.fold, device=""
+                )
             scores = []
             for name, case in test.cases.items():
                 matrix = as_matrix(rows[name, seed], case.env, name, self.sparse)
@@ -67,7 +69,9 @@ class Submission:
         # With the predictions as its code, a new submission replaces a cell and never joins it.
         for record in records.values():
             record.code = digest.hexdigest()[:16]
-        requests = {t.condition: Request(t.condition.task, t.condition.severity, {}, []) for t in tests}
+        requests = {
+            t.condition: Request(t.condition.task, t.condition.severity, {}, []) for t in tests
+        }
         for test in tests:
             request, record = requests[test.condition], records[test.training, test.seed]
             request.variants[record.training] = record.key.variant

@@ -98,12 +98,14 @@ def _ranks(contest: Contest, metric: str) -> Table:
         Column(Heading("Rank"), contest, lambda result: str(standings[result.model].rank or "")),
         score_column(contest, metric, "over seeds", label),
         Column(Heading("over regions and seeds", label), contest, resampled),
-        Column(Heading("gap", "To the best:"), contest, gap),
-        Column(Heading("p", "To the best:"), contest, lambda r: p_text(standings[r.model].p_value)),
+        Column(Heading("Gap", "Against the best"), contest, gap),
+        Column(
+            Heading("p", "Against the best"), contest, lambda r: p_text(standings[r.model].p_value)
+        ),
         Column(Heading("Fit (s)"), contest, seconds),
     ]
     note = (
-        "The gap is paired, so its interval is narrower than those of the two scores. It is not "
+        "The gap is paired, so its interval is often the narrowest. That interval is not "
         "corrected for multiple comparisons; p is. Fit: the median processor time of one fit."
     )
     order = [result.model for result in contest.ranked(metric)]

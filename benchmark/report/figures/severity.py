@@ -88,9 +88,7 @@ def _ablations(axes: Axes, contests: Sequence[Contest]) -> None:
         rows = [models.index(m) + 0.7 * (at + 0.5) / len(effects) - 0.35 for m in found]
         axes.errorbar(mean, rows, xerr=high - mean, fmt=marker, color=colour, ms=2.2, label=label)
     axes.vlines(0, -0.5, len(models), color=style.GREY, linewidth=0.5, zorder=0)
-    names = [
-        model.removeprefix(f"{contests[0].ablated}-no-").replace("-", " ") for model in models
-    ]
+    names = [model.removeprefix(f"{contests[0].ablated}-no-").replace("-", " ") for model in models]
     axes.set_yticks(range(len(models)), names, fontsize=6)
     axes.set(ylim=(len(models) - 0.5, -1.4), xlabel="change in Row-KL")
     axes.xaxis.set_major_locator(MaxNLocator(3))
