@@ -93,6 +93,8 @@ def _origin_labels(table: Table, ids: Sequence[str]) -> Column | None:
     ends = (_named(end, table.columns) for end in ("origin", "destination"))
     if all(any(loose(column.name) not in zones for column in end) for end in ends):
         return None
+    if len(table.columns) == 3 and loose(table.columns[0].name) in zones:
+        return None  # A long table without a header.
 
     def held(column: Column) -> set[str]:
         return set(map(loose, as_text(column.values.head(2 * len(header)))))
@@ -112,7 +114,7 @@ def _named(end: str, columns: Sequence[Column]) -> list[Column]:
 def _long(table: Table, role: str) -> tuple[Pairs, Column]:
     if not find("origin", table.columns):
         lacking = absent("origin", [column.name for column in table.columns], table.source)
-        raise InputError(f"{lacking} A matrix needs the zones' ids as its header and first column.")
+        raise InputError(f"{lacking} A table needs a header; that of a matrix lists the zones.")
     columns = {key: require(key, table.columns) for key in ("origin", "destination", role)}
     *both, values = columns.values()
     origins, destinations = (End(str(end), *labels(end)[::-1]) for end in both)

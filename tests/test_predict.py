@@ -1,0 +1,249 @@
+"""Flows for zones that have none."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+from benchmark import InputError
+from benchmark.cli import main
+from benchmark.importing import import_data
+from benchmark.predicting import predict
+from benchmark.predicting.flow_map import flow_map
+from tests.towns import haversine, imported, long_table, zone_table
+
+OLD = zone_table([f"z{at}" for at in range(20)])
+NEW = zone_table(["007", "Zürich", "a,b", "12", "NA"], seed=1)
+
+
+def distances(zones):
+    return pd.DataFrame(haversine(zones["lon"], zones["lat"]), [*zones["id"]], [*zones["id"]])
+
+
+def law(zones, diagonal=True):
+    """Flows that `gravity` can fit exactly: 0.4 trips a head, α = 0.8 and β = 0.1."""
+    people = zones["population"].to_numpy()
+    weights = (
+        people**0.8 * np.exp(-0.1 * distances(zones)) * (diagonal | ~np.eye(len(zones), dtype=bool))
+    )
+    return weights.mul(0.4 * people / weights.sum(axis=1), axis=0)
+
+
+@pytest.fixture(autouse=True)
+def _town(data_home, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    import_data("town", OLD, law(OLD))
+    NEW.to_csv("new.csv", index=False)
+
+
+def command(options, model="gravity"):
+    return main(["predict", "town", "--model", model, "--zones", "new.csv", *options.split()])
+
+
+def assert_flows(found, expected):
+    if "flow" in found:
+        assert list(found) == ["origin", "destination", "flow"]
+        found = found.pivot(index="origin", columns="destination", values="flow")
+    assert found.shape == expected.shape
+    np.testing.assert_allclose(found.loc[expected.index, expected.columns], expected, rtol=1e-5)
+
+
+def read_open_matrix(path):
+    with h5py.File(path) as file:
+        assert file.attrs["OMX_VERSION"] == b"0.2"
+        assert tuple(file.attrs["SHAPE"]) == file["data/flow"].shape
+        ids = [x.decode() if isinstance(x, bytes) else x for x in file["lookup/zone"][:]]
+        return pd.DataFrame(file["data/flow"][:], ids, ids)
+
+
+TEXT_IDS = {"origin": str, "destination": str}
+READERS = {
+    "csv": lambda path: pd.read_csv(path, dtype=TEXT_IDS, keep_default_na=False),
+    "parquet": pd.read_parquet,
+    "omx": read_open_matrix,
+}
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_each_format_holds_the_true_flows_under_the_users_ids(suffix, capsys):
+    assert command(f"--out out/flows.{suffix}") == 0
+    assert_flows(READERS[suffix](f"out/flows.{suffix}"), law(NEW))
+    assert f"{0.4 * NEW['population'].sum():,.0f} among 5 zones" in capsys.readouterr().out
+    np.testing.assert_allclose(imported(NEW, f"out/flows.{suffix}").flows, law(NEW), rtol=1e-5)
+
+
+def test_from_python():
+    flows = predict("town", "gravity", NEW)
+    assert_flows(flows.table(), law(NEW))
+    assert flows.regions[0].zone_ids == tuple(NEW["id"])
+    np.testing.assert_allclose(flows.matrices[0], law(NEW), rtol=1e-5)
+
+
+def test_open_matrix_gets_numbers_as_ids_when_that_loses_nothing():
+    predict("town", "gravity", NEW.assign(id=[5, 40, 3, 2, 1]), out="flows.omx")
+    assert list(read_open_matrix("flows.omx")) == [5, 40, 3, 2, 1]
+
+
+def test_ids_that_look_like_formulas_stay_text_in_csv():
+    zones = NEW.assign(id=["=1+1", "@home", "-x", "+y", "-4"])
+    predict("town", "gravity", zones, out="flows.csv")
+    assert set(READERS["csv"]("flows.csv")["origin"]) == {"'=1+1", "'@home", "'-x", "'+y", "-4"}
+    np.testing.assert_allclose(imported(zones, "flows.csv").flows, law(zones), rtol=1e-5)
+
+
+def test_the_imports_choices_carry_over():
+    names = {"id": "Nr", "lon": "Ost", "lat": "Nord", "population": "Leute", "region": "Kreis"}
+    old = OLD.assign(region="one").rename(columns=names)
+    import_data("town", old, law(OLD, diagonal=False), columns=names, diagonal=False)
+    flows = predict("town", "gravity", NEW.assign(region=list("ppqpr")).rename(columns=names))
+    assert [env.size for env in flows.regions] == [3, 1, 1]
+    assert len(flows.table()) == 6
+    np.testing.assert_allclose(flows.matrices[0], law(NEW.iloc[[0, 1, 3]], False), rtol=1e-5)
+
+
+def test_the_unit_of_distances_is_not_assumed_to_have_changed():
+    import_data("town", OLD, law(OLD), distances(OLD) * 1000, distance_unit="m")
+    zones, metres = NEW[["id", "population"]], distances(NEW) * 1000
+    with pytest.raises(InputError, match="--distance-unit m"):
+        predict("town", "gravity", zones, metres)
+    assert_flows(predict("town", "gravity", zones, metres, distance_unit="m").table(), law(NEW))
+    assert_flows(predict("town", "gravity", zones, long_table(metres, "metres")).table(), law(NEW))
+
+
+def test_lacking_features_are_named(capsys):
+    NEW.drop(columns="rent").to_csv("new.csv", index=False)
+    small = "--out flows.csv --set pair-alloc-mlp.steps=5"
+    assert command(small, "pair-alloc-mlp") == 2
+    assert "new.csv lacks 1 feature that pair-alloc-mlp learns from in town: rent" in (
+        capsys.readouterr().err
+    )
+    assert not Path("flows.csv").exists()
+
+    assert command(f"{small} --shared-features", "pair-alloc-mlp") == 0
+    total = READERS["csv"]("flows.csv")["flow"].sum()
+    assert total == pytest.approx(0.4 * NEW["population"].sum())
+
+
+def test_a_law_needs_only_the_masses():
+    assert_flows(predict("town", "gravity", NEW.drop(columns="rent")).table(), law(NEW))
+    with pytest.raises(InputError, match=r"lacks 1 feature .*: population"):
+        predict("town", "gravity", NEW.drop(columns="population"))
+
+
+def test_features_are_matched_by_name_and_the_seed_decides_the_fit():
+    def opflow(zones, seed=0):
+        return predict("town", "opflow", zones, settings={"steps": 5}, seed=seed).matrices[0]
+
+    first = opflow(NEW)
+    shuffled = NEW.iloc[:, ::-1].rename(columns=str.upper).assign(unheard_of=range(5))
+    np.testing.assert_array_equal(opflow(shuffled), first)
+    assert not np.allclose(opflow(NEW, seed=1), first)
+
+
+def test_a_gap_gets_the_median_of_the_training_zones(capsys):
+    (env,) = predict("town", "gravity", NEW.assign(rent=[1, 2, None, 4, 5])).regions
+    assert env.features[2, 1] == OLD["rent"].median()
+    assert "rent (1)" in capsys.readouterr().err
+
+
+def test_given_outflows():
+    sent = np.array([10, 0, 30, 40, 55.5])
+    NEW.assign(Productions=sent).to_csv("new.csv", index=False)
+    assert command("--out flows.parquet --given outflows") == 0
+    expected = law(NEW).mul(sent / law(NEW).sum(axis=1), axis=0)
+    assert_flows(pd.read_parquet("flows.parquet"), expected)
+
+
+@pytest.mark.parametrize("excess", [1, 1.02])
+def test_given_margins(capsys, excess):
+    truth = law(NEW).mul([1, 2, 3, 4, 5], axis=0) * [9, 1, 4, 2, 7]
+    zones = NEW.assign(outflow=[*truth.sum(axis=1)], jobs=[*truth.sum() * excess])
+    flows = predict("town", "gravity", zones, given="margins", columns={"inflow": "jobs"})
+    assert_flows(flows.table(), truth)
+    assert "given the margins" in repr(flows)
+    assert ("scaled to match" in capsys.readouterr().err) == (excess != 1)
+
+
+@pytest.mark.parametrize(
+    ("totals", "message"),
+    [
+        ({"inflow": 5}, "--column outflow=NAME"),
+        ({"outflow": 5}, "--column inflow=NAME"),
+        ({"outflow": [5, 5, None, 5, 5], "inflow": 4}, "outflows are missing"),
+        ({"outflow": [5, 5, -5, 5, 5], "inflow": 3}, "cannot be negative"),
+        ({"outflow": 5, "inflow": 6}, "add up to 25 and the inflows to 30"),
+        ({"outflow": [9, 1, 1, 1, 1], "inflow": [9, 1, 1, 1, 1]}, "'007' cannot be met"),
+    ],
+)
+def test_totals_that_cannot_be_met_are_refused(totals, message):
+    import_data("town", OLD, law(OLD), diagonal=False)
+    with pytest.raises(InputError, match=message):
+        predict("town", "gravity", NEW.assign(**totals), given="margins")
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        ("gravity", "--out flows.txt", ".csv or .parquet or .omx"),
+        ("gravity", "--out new.csv", "holds your input"),
+        ("gravity", "--out new.csv/flows.csv", "Cannot write"),
+        ("gravity", "--out flows.csv --map map.gif", ".png"),
+        ("gravity", "--out flows.csv --set opflow.steps=1", "the model is gravity"),
+        ("gravity", "--out flows.csv --set gravity.decay=slow", "gravity.decay"),
+        ("gravty", "--out flows.csv", "Did you mean 'gravity'"),
+        ("best-classical", "--out flows.csv", "Name one of its members"),
+        ("share-stable", "--out flows.csv", "cannot predict here"),
+    ],
+)
+def test_a_refused_prediction_writes_nothing(capsys, model, options, message):
+    before = {path: path.read_bytes() for path in Path().glob("*.*")}
+    assert command(options, model) == 2
+    assert message in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path().glob("*.*")} == before
+
+
+def test_an_invalid_prediction_keeps_the_earlier_file(capsys):
+    Path("flows.csv").write_text("earlier")
+    Path("negative.py").write_text(
+        "from benchmark import Adapter, register\n"
+        "@register('below-zero')\n"
+        "class BelowZero(Adapter):\n"
+        "    def predict_counts(self, env):\n"
+        "        return -env.distance\n"
+    )
+    assert command("--out flows.csv --plugin negative.py", "below-zero") == 1
+    assert "negative values" in capsys.readouterr().err
+    assert Path("flows.csv").read_text() == "earlier"
+
+
+def test_synthetic_suites_are_refused():
+    with pytest.raises(InputError, match="no real flows"):
+        predict("quick", "gravity", NEW)
+
+
+def test_the_map_draws_each_link_as_wide_as_its_flow():
+    flows = predict("town", "gravity", NEW)
+    lines, dots = flow_map("Title", flows.regions, flows.matrices, True).axes[0].collections
+    points, both_ways = np.asarray(dots.get_offsets()), (law(NEW) + law(NEW).T).to_numpy()
+    apart = np.linalg.norm(points - points[:, None], axis=2)
+    np.testing.assert_allclose(apart, distances(NEW), rtol=1e-3)
+    assert points[:, 1].argmax() == NEW["lat"].argmax()
+    assert points[:, 0].argmax() == NEW["lon"].argmax()
+
+    ends = [[np.abs(points - end).sum(axis=1).argmin() for end in s] for s in lines.get_segments()]
+    assert len(ends) == 10
+    drawn = [both_ways[origin, destination] for origin, destination in ends]
+    assert np.corrcoef(drawn, lines.get_linewidths())[0, 1] == pytest.approx(1)
+
+
+def test_map_files():
+    assert command("--out flows.csv --map map.png") == 0
+    pixels = imread("map.png")
+    assert (pixels[..., 2] - pixels[..., 0] > 0.2).mean() > 0.001
+    predict("town", "gravity", NEW.assign(id=["$a^$", *"bcde"]), flow_map="map.svg")
+    assert "<svg" in Path("map.svg").read_text()
+    with pytest.raises(InputError, match="a map needs coordinates"):
+        predict("town", "gravity", NEW[["id", "population"]], distances(NEW), flow_map="no.png")
