@@ -145,7 +145,7 @@ class Listing:
 
     def fingerprint(self) -> str:
         """A digest of the code that decides this model's scores."""
-        packages = {point.module.partition(".")[0] for point in entry_points(group=ENTRY_POINTS)}
+        packages = installed_packages()
         if self.plugin:
             text, folders = self.plugin.text, [self.plugin.folder]
             return source.fingerprint([SCORING_MODULE], packages, text, folders)
@@ -182,6 +182,11 @@ class Catalogue(Mapping[str, Listing]):
         if name not in self:
             raise unknown("model", name, self)
         return self[name]
+
+
+def installed_packages() -> set[str]:
+    """The top-level packages that provide models."""
+    return {point.module.partition(".")[0] for point in entry_points(group=ENTRY_POINTS)}
 
 
 def family_rank(family: str) -> int:

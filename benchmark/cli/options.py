@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -26,6 +27,12 @@ def seconds(text: str) -> float:
     if not 0 < float(text) < math.inf:
         raise argparse.ArgumentTypeError("expected a positive number of seconds")
     return float(text)
+
+
+def address(text: str) -> str:
+    if not re.fullmatch(r"(\w+://)?[^/\s]+:\d+", text):
+        raise argparse.ArgumentTypeError("expected HOST:PORT or tcp://HOST:PORT")
+    return text
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +72,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add_split_seed(parser)
     add_model_options(parser)
     add("--jobs", type=whole_number(1), metavar="N", help="worker processes (one per core)")
+    add("--scheduler", type=address, metavar="ADDRESS", help="use this Dask cluster's workers")
     add("--timeout", type=seconds, metavar="SECONDS", help="fail a run that takes longer")
     add("--dry-run", action="store_true", help="show what is missing, and do nothing")
     add_out(parser)

@@ -11,7 +11,7 @@ from benchmark.report.terminal import leaderboard
 from benchmark.report.write import write_report
 from benchmark.runs.driver import Workers, complete
 from benchmark.runs.forecast import forecast
-from benchmark.runs.plan import Order, checked_lineup, checked_orders, plan
+from benchmark.runs.plan import Order, checked_lineup, checked_orders, plan, with_data
 from benchmark.settings import parse_assignments
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board, Entry
@@ -48,8 +48,7 @@ def main(args: argparse.Namespace) -> int:
     orders = checked_orders(args.suite, args.split_seed, asked, catalogue)
     if args.tuned:
         orders = [(suite, _with_tuned(suite, order, folder, catalogue)) for suite, order in orders]
-    for suite, _ in orders:
-        suite.prepare()
+    orders = with_data(orders, fetch=not args.dry_run)
     plans = [plan(suite, order, catalogue) for suite, order in orders]
     runs = [run for planned in plans for run in planned.runs]
     entries = [entry for planned in plans for entry in planned.entries]
@@ -58,6 +57,7 @@ def main(args: argparse.Namespace) -> int:
         return 0
     with folder.lock():
         stored = folder.records()
+        folder.entries()  # One of a newer format must stop the command before any training.
         for entry in entries:
             folder.enter(entry)
         for suite, _ in orders:

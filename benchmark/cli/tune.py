@@ -9,7 +9,7 @@ from benchmark.registry import Catalogue
 from benchmark.report.terminal import aligned
 from benchmark.runs.driver import Workers, complete
 from benchmark.runs.forecast import forecast
-from benchmark.runs.plan import Order, adapter_of, checked_lineup, checked_orders
+from benchmark.runs.plan import Order, adapter_of, checked_lineup, checked_orders, with_data
 from benchmark.settings import parse_assignments
 from benchmark.store.folder import Folder
 from benchmark.store.records import Record, RunKey
@@ -65,8 +65,8 @@ def main(args: argparse.Namespace) -> int:
 def _searches(args: argparse.Namespace) -> Iterator[Search]:
     catalogue, seeds = Catalogue(args.plugin), range(args.first_seed, args.first_seed + args.seeds)
     asked = Order(args.models, args.tasks, settings=parse_assignments(args.set))
-    for suite, order in checked_orders(args.suite, args.split_seed, asked, catalogue):
-        suite.prepare()
+    orders = checked_orders(args.suite, args.split_seed, asked, catalogue)
+    for suite, order in with_data(orders, fetch=not args.dry_run):
         for name, conditions in checked_lineup(suite, order, catalogue).items():
             if not getattr(catalogue[name].load(), "search_space", None):
                 if name in (args.models or ()):

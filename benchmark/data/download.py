@@ -6,11 +6,11 @@ import time
 import urllib.error
 import urllib.request
 from pathlib import Path
-
-from tqdm import tqdm
+from typing import IO
 
 from benchmark.errors import InputError, say
 from benchmark.files import cannot_write
+from benchmark.progress import progress
 
 PAUSES = (1.0, 3.0, 9.0)
 """Seconds to wait before each further attempt."""
@@ -18,10 +18,11 @@ _CHUNK = 1 << 20
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 
 
-def download(url: str, target: Path) -> None:
+def download(url: str, file: IO[bytes], folder: Path) -> None:
+    """Fill an open file, which lies in `folder`."""
     for pause in (*PAUSES, None):
         try:
-            _attempt(url, target)
+            _attempt(url, file, folder)
             return
         except (OSError, ValueError, http.client.HTTPException) as error:
             cause = getattr(error, "reason", error)
@@ -37,15 +38,18 @@ def download(url: str, target: Path) -> None:
             time.sleep(pause)
 
 
-def _attempt(url: str, target: Path) -> None:
-    with urllib.request.urlopen(url, timeout=60) as response, target.open("wb", 0) as file:
+def _attempt(url: str, file: IO[bytes], folder: Path) -> None:
+    file.seek(0)
+    file.truncate()
+    with urllib.request.urlopen(url, timeout=60) as response:
         expected = int(response.headers.get("Content-Length") or 0)
-        with tqdm(total=expected or None, unit="B", unit_scale=True, desc="Downloading") as bar:
+        with progress(total=expected or None, unit="B", unit_scale=True, desc="Downloading") as bar:
             while chunk := response.read(_CHUNK):
                 try:
                     file.write(chunk)
+                    file.flush()
                 except OSError as error:
-                    raise cannot_write(target, error) from None
+                    raise cannot_write(folder, error) from None
                 bar.update(len(chunk))
-        if file.tell() < expected:
-            raise ConnectionError(f"it was truncated at {file.tell():,} of {expected:,} bytes")
+    if file.tell() < expected:
+        raise ConnectionError(f"it was truncated at {file.tell():,} of {expected:,} bytes")

@@ -2,8 +2,10 @@
 
 import contextlib
 import copy
+import importlib
 import json
 import random
+import re
 import sys
 import traceback
 from collections.abc import Callable, Sequence
@@ -20,6 +22,7 @@ from benchmark.runs.provenance import Stopwatch
 from benchmark.scoring import Case, Fitted, InvalidPrediction, constrain, score
 from benchmark.store.records import Record, Scores, as_columns, now
 
+_TORCH = re.compile(r"^\s*(import|from) torch", re.MULTILINE)
 _loaded_code: dict[str, str] = {}
 _checked_data: set[tuple[str, str]] = set()
 
@@ -43,7 +46,7 @@ def execute(run: Run, on_start: Callable[[], None] = lambda: None) -> Record:
         record.status, record.cause = "not-applicable", str(reason)
     except (InvalidPrediction, InputError) as error:
         record.status, record.cause = "failed", str(error)
-    except (Exception, SystemExit) as error:
+    except BaseException as error:  # Ctrl-C never reaches a worker.
         record.status, record.cause = "failed", _cause(error)
     if record.status != "ok":
         record.validation, record.tests = {}, {}
@@ -59,6 +62,8 @@ def load_model(run: Run) -> type[Adapter]:
     """The run's class, provided that this process holds the code that the driver saw."""
     model = adapter_of(run.model)
     if run.model.module not in _loaded_code:
+        if run.model.plugin and _TORCH.search(run.model.plugin.text):
+            importlib.import_module("torch")  # If `fit` were the first to, it would be unseeded.
         _loaded_code[run.model.module] = run.model.fingerprint()
     if _loaded_code[run.model.module] != run.code:
         raise InputError(

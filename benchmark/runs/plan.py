@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from benchmark.contract import Adapter, Selection, only_allocates
+from benchmark.data import prepared
 from benchmark.errors import InputError, say, unknown
 from benchmark.margins import Given
 from benchmark.registry import Catalogue, Listing
@@ -120,6 +121,24 @@ def checked_orders(
     for model in order.settings.keys() - running:
         say(f"--set {model}.… has no effect: {model} is not among the models of this command.")
     return orders
+
+
+def with_data(orders: Sequence[tuple[Suite, Order]], fetch: bool) -> list[tuple[Suite, Order]]:
+    """The orders, their data prepared. Without `fetch`, suites that would download are left out."""
+    ready = []
+    for suite, order in orders:
+        if fetch or not suite.data_set or suite.data_set in prepared.names():
+            suite.prepare()
+            ready.append((suite, order))
+            continue
+        problem = (
+            f"The runs of {suite.name} cannot be listed without its data, and --dry-run downloads "
+            "nothing. First run: python -m benchmark data fetch"
+        )
+        if len(orders) == 1:
+            raise InputError(problem)
+        say(problem)
+    return ready
 
 
 def plan(suite: Suite, order: Order, catalogue: Catalogue) -> Plan:

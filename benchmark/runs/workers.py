@@ -1,18 +1,19 @@
-"""Local worker processes. A crash or a timeout costs one run, and no worker outlives the driver."""
+"""Worker processes. A crash or a timeout costs one run, and no worker outlives the driver.
+
+The usual process pools cannot serve here: they share one queue, which a dying worker can break
+for all, and Dask's workers, being daemons, may not start them.
+"""
 
 import contextlib
-import ctypes
-import multiprocessing
 import os
+import pickle
 import signal
+import subprocess
 import sys
 import threading
-from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import Future, as_completed
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from pebble import ProcessExpired, ProcessPool
-
-from benchmark.runs.execute import execute
 from benchmark.runs.plan import Run
 from benchmark.store.records import Record
 
@@ -20,7 +21,7 @@ from benchmark.store.records import Record
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-_PR_SET_PDEATHSIG = 1
+_Process = subprocess.Popen[bytes]
 
 
 def available_cores() -> int:
@@ -33,55 +34,108 @@ def run_locally(
     runs: Sequence[Run], jobs: int, timeout: float | None
 ) -> Generator[Record, None, None]:
     """Each run's record, as soon as it is finished."""
-    with _environment(ONE_THREAD):
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPool(min(jobs, len(runs)), initializer=_follow_driver, context=context)
-        try:
-            futures: dict[Future[Record], Run]
-            futures = {pool.schedule(execute, [run], timeout=timeout): run for run in runs}
-            for future in as_completed(futures):
-                yield _outcome(future, futures[future], timeout)
-        finally:
-            pool.stop()
-            pool.join()
-
-
-def _outcome(future: Future[Record], run: Run, timeout: float | None) -> Record:
+    crew, threads = Crew(timeout), ThreadPoolExecutor(jobs)
     try:
-        return future.result()
-    except TimeoutError:
-        cause = f"it ran past --timeout {timeout:g} seconds"
-    except ProcessExpired as death:
-        code = death.exitcode
-        how = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-        cause = f"its worker process ended ({how})"
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-    return run.record(status="failed", cause=cause)
-
-
-@contextlib.contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
+        for future in as_completed([threads.submit(crew.execute, run) for run in runs]):
+            yield future.result()
     finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
+        threads.shutdown(wait=False, cancel_futures=True)
+        crew.dismiss()
 
 
-def _follow_driver() -> None:
-    """Make this worker end when the driver does."""
-    if sys.platform == "linux":  # This also reaches a worker that is stuck in native code.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+class Dismissed(Exception):
+    """The crew was dismissed before the run finished."""
 
-    def watch() -> None:
-        if driver := multiprocessing.parent_process():
-            driver.join()
-            os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+class Crew:
+    """A worker process for each thread that calls `execute`, replaced whenever it ends."""
+
+    def __init__(self, timeout: float | None, variables: Mapping[str, str] = {}) -> None:
+        self._timeout = timeout
+        path = os.pathsep.join(folder or os.curdir for folder in sys.path)
+        # A fixed hash seed gives a model's sets the same order in every worker.
+        self._variables = {**ONE_THREAD, "PYTHONHASHSEED": "0", "PYTHONPATH": path, **variables}
+        self._processes: dict[int, _Process] = {}
+        self._lock = threading.Lock()
+        self._dismissed = False
+
+    def execute(self, run: Run) -> Record:
+        """The run's record; a failed one if its process ended or ran out of time."""
+        process, late = self._process(), threading.Event()
+        assert process.stdin and process.stdout
+
+        def expire() -> None:
+            late.set()
+            _kill(process)
+
+        timer = threading.Timer(min(self._timeout or 0, threading.TIMEOUT_MAX), expire)
+        try:
+            # Pickled twice, so that the worker's listening thread never has to import anything.
+            pickle.dump(pickle.dumps(run), process.stdin)
+            process.stdin.flush()
+            while (record := pickle.load(process.stdout)) is None:
+                if self._timeout:
+                    timer.start()
+        except (OSError, ValueError, EOFError, pickle.UnpicklingError):
+            record = None
+        finally:
+            timer.cancel()
+            if timer.is_alive():
+                timer.join()
+        if self._dismissed:
+            raise Dismissed
+        if record is None or late.is_set():
+            _bury(process)
+        if late.is_set():
+            cause = f"it ran past --timeout {self._timeout:g} seconds"
+        else:
+            cause = f"its worker process ended ({_ending(process)})"
+        return record or run.record(status="failed", cause=cause)
+
+    def dismiss(self) -> None:
+        """End every process at once."""
+        with self._lock:
+            self._dismissed = True
+        for process in self._processes.values():
+            _kill(process)
+        for process in self._processes.values():
+            _bury(process)
+
+    def _process(self) -> _Process:
+        with self._lock:
+            if self._dismissed:
+                raise Dismissed
+            process = self._processes.get(threading.get_ident())
+            if process is None or process.poll() is not None:
+                process = self._processes[threading.get_ident()] = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "benchmark.runs.serve"],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ | self._variables,
+                    # Ctrl-C then reaches only the driver, and `_kill` a model's children too.
+                    start_new_session=True,
+                )
+            return process
+
+
+def _kill(process: _Process) -> None:
+    if sys.platform == "win32":
+        process.kill()
+    elif process.returncode is None:  # Once it has been waited for, its number may be reused.
+        with contextlib.suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def _bury(process: _Process) -> None:
+    _kill(process)
+    process.wait()
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with contextlib.suppress(OSError):
+            pipe.close()
+
+
+def _ending(process: _Process) -> str:
+    code = process.returncode or 0
+    if code >= 0:
+        return f"exit status {code}"
+    return f"{signal.strsignal(-code)}{', perhaps for lack of memory' * (code == -9)}"

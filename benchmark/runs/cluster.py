@@ -1,0 +1,114 @@
+"""Runs on a Dask cluster. Each of its threads drives a worker process, just as local ones do."""
+
+import asyncio
+import contextlib
+import logging
+import shutil
+import uuid
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from pathlib import Path
+
+import distributed
+
+from benchmark.errors import InputError, say
+from benchmark.runs.plan import Run
+from benchmark.runs.shipment import DATA, Shipment
+from benchmark.runs.workers import Crew, Dismissed
+from benchmark.store.records import Record
+
+
+def run_on_cluster(
+    runs: Sequence[Run], address: str, timeout: float | None
+) -> Generator[Record, None, None]:
+    """Each run's record, as soon as it is finished. Dask repeats the runs of a lost worker."""
+    name = f"opflow-{uuid.uuid4().hex[:12]}"
+    with _connected(address) as client:
+        if not client.nthreads():
+            say(f"{address} has no workers yet. Runs start as they join.")
+        try:
+            client.register_plugin(_Farewell(name, client.id), name=name)
+            client.register_plugin(_Station(name, Shipment.of(runs), timeout), name=name)
+        except Exception as error:
+            raise InputError(
+                f"The cluster at {address} could not take the runs ({type(error).__name__}: "
+                f"{error}). Its scheduler and workers need this version of the benchmark, and "
+                "the workers need room for the data in their --local-directory."
+            ) from None
+        keys = [f"{name}-{index}" for index in range(len(runs))]
+        pending = dict(zip(keys, runs, strict=True))
+        futures = client.map(_execute, range(len(runs)), key=keys, station=name)
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield _outcome(future, pending[future.key], address)
+            future.release()  # Or Dask would repeat a stored run when its worker leaves.
+
+
+@contextlib.contextmanager
+def _connected(address: str) -> Iterator[distributed.Client]:
+    # The client logs a traceback for each fault that is reported here in a sentence.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Give --scheduler the address that "
+            "`dask scheduler` prints, or leave it out to run on this machine."
+        ) from None
+    try:
+        yield client
+    finally:
+        with contextlib.suppress(OSError):  # The scheduler may be gone.
+            client.close(timeout=2)
+
+
+def _outcome(future: distributed.Future, run: Run, address: str) -> Record:
+    try:
+        record: Record = future.result()
+        return record
+    except distributed.KilledWorker:
+        cause = "the Dask workers that tried it were lost, one after another"
+    except Exception as error:
+        if isinstance(error, CancelledError) or future.status != "error":
+            raise InputError(
+                f"Lost the scheduler at {address}. Finished runs are stored: repeat the command "
+                "with a running scheduler to resume."
+            ) from None
+        cause = f"{type(error).__name__}: {error}"
+    return run.record(status="failed", cause=cause)
+
+
+def _execute(index: int, station: str) -> Record:
+    here = distributed.get_worker().plugins.get(station)
+    with contextlib.suppress(Dismissed):
+        if isinstance(here, _Station):
+            return here.crew.execute(here.runs[index])
+    raise distributed.Reschedule  # This worker is closing, which is no fault of the run.
+
+
+class _Station(distributed.WorkerPlugin):
+    """The shipment, which the scheduler hands once to every present and future worker."""
+
+    def __init__(self, name: str, shipment: Shipment, timeout: float | None) -> None:
+        self.name, self.shipment, self.timeout = name, shipment, timeout
+
+    async def setup(self, worker: distributed.Worker) -> None:
+        self.folder = Path(worker.local_directory).resolve() / str(self.name)
+        self.crew = Crew(self.timeout, {"OPFLOW_DATA": str(self.folder / DATA)})
+        self.runs = await asyncio.to_thread(self.shipment.unpack, self.folder)
+
+    def teardown(self, worker: distributed.Worker) -> None:
+        self.crew.dismiss()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+class _Farewell(distributed.SchedulerPlugin):
+    """Removes the station when its driver leaves. A driver that is killed could not do that."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self.name, self.client = name, client
+
+    def remove_client(self, scheduler: distributed.Scheduler, client: str) -> None:
+        if client == self.client:
+            scheduler.remove_plugin(self.name)
+            if self.name in scheduler.worker_plugins:
+                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self.name)
