@@ -37,6 +37,21 @@ def cli(tmp_path):
     return run
 
 
+@pytest.fixture
+def lab(tmp_path, monkeypatch, capfd):
+    """The test's folder as the working one, with quick models that the test can steer."""
+    from tests.lab import Lab
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setenv("SWITCHES", str(tmp_path / "switches"))
+    lab = Lab(tmp_path, capfd)
+    yield lab
+    for command in lab.commands:
+        command.kill()
+    sys.modules.pop("steering", None)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and reference values, which the project may not redistribute."""
