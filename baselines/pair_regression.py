@@ -12,7 +12,7 @@ from benchmark.contract import Array
 from benchmark.features import Features
 from benchmark.spatial import positive_distance
 
-PAIRS_AT_ONCE = 16_384
+PAIRS_AT_ONCE = 4096
 Codes = Callable[[Environment], tuple[Array, Array]]
 """What stands for each zone as an origin and as a destination. Both n×c."""
 

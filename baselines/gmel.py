@@ -1,0 +1,103 @@
+"""GMEL: graph attention embeddings from a multi-task loss, then boosted trees on those."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from baselines import ranges
+from baselines.boosting import BoostedTrees
+from baselines.graph_attention import GraphAttention
+from baselines.graph_learning import GraphLearner, seeded
+from baselines.graphs import Graphs, zone_graph
+from benchmark import Environment, Observation, register
+from benchmark.contract import Array
+from benchmark.features import Features
+from benchmark.neural.rows import masked_mean
+
+TASK_WEIGHTS = (0.5, 0.25, 0.25)
+
+
+class Embedder(nn.Module):
+    """Two encoders that share no weights, and the three heads that train them."""
+
+    def __init__(self, inputs: int, width: int, depth: int, heads: int, dropout: float) -> None:
+        super().__init__()
+        self.origin = GraphAttention(inputs, width, depth, heads, dropout)
+        self.destination = GraphAttention(inputs, width, depth, heads, dropout)
+        self.bilinear = nn.Linear(width, width, bias=False)
+        self.offset = nn.Parameter(torch.ones(()))
+        self.outflow, self.inflow = nn.Linear(width, 1), nn.Linear(width, 1)
+
+    def forward(self, graphs: Graphs) -> tuple[Tensor, Tensor, Tensor]:
+        """u_iᵀ·B·v_j + b, B×N×N; then linear(u_i) and linear(v_j), both B×N."""
+        leaving = graphs.pick(self.origin(graphs.zones))
+        arriving = graphs.pick(self.destination(graphs.zones))
+        flows = self.bilinear(leaving) @ arriving.mT / leaving.shape[2] + self.offset
+        return flows, self.outflow(leaving)[..., 0], self.inflow(arriving)[..., 0]
+
+
+@register("gmel")
+@dataclass
+class GMEL(GraphLearner, BoostedTrees):
+    """Graph attention embeds origins and destinations, and boosted trees predict from those."""
+
+    citation = "Liu et al. (2020), Learning geo-contextual embeddings for commuting flow prediction"
+    presets = {
+        "synthetic": {"steps": 200, "dropout": 0.0, "tree_depth": 4},
+        "check": {"steps": 6, "width": 8, "trees": 10},
+    }
+    search_space = {
+        "steps": (500, 1500, 3000),
+        "width": (16, 32, 64),
+        "dropout": (0.0, 0.1, 0.3),
+        "tree_depth": (2, 4, 6),
+    }
+
+    steps: int = 1500
+    heads: int = 1
+    """Attention heads in a layer."""
+
+    def __post_init__(self) -> None:
+        GraphLearner.__post_init__(self)
+        BoostedTrees.__post_init__(self)
+        ranges.positive(self, "heads")
+
+    def task_errors(self, graphs: Graphs) -> list[Tensor]:
+        """Each region's mean squared error in √flow, √outflow and √inflow. Three times B."""
+        targets = (graphs.flows / self.mean_flow, *(graphs.margins / self.mean_margin).unbind(2))
+        known = (graphs.candidates, graphs.candidates.any(dim=2), graphs.candidates.any(dim=1))
+        return [
+            masked_mean((predicted - target.sqrt()).square().flatten(1), mask.flatten(1))
+            for predicted, target, mask in zip(self.embedder(graphs), targets, known, strict=True)
+        ]
+
+    def loss(self, graphs: Graphs) -> Tensor:
+        """0.5·flow error + 0.25·outflow error + 0.25·inflow error. B."""
+        errors = torch.stack(self.task_errors(graphs), dim=1)
+        return errors @ errors.new_tensor(TASK_WEIGHTS)
+
+    def prepare(self, train: Sequence[Observation], val: Sequence[Observation]) -> None:
+        self.features = Features(train)
+        fitting, held = self.batches(train, self.features), self.batches(val, self.features)
+        # Each task is counted in its own mean, or the margins' errors would drown the flows'.
+        regions = fitting.regions
+        self.mean_flow = float(np.mean([r.flows[r.candidates].mean() for r in regions])) or 1.0
+        self.mean_margin = float(np.mean([r.margins.mean() for r in regions])) or 1.0
+        with seeded(self.seed):
+            sizes = (self.features.zone_width, self.width, self.depth, self.heads)
+            self.embedder = Embedder(*sizes, self.dropout).to(self.device)
+            self.outcome = self.optimise(self.embedder, self.loss, fitting, held)
+
+    @torch.no_grad()
+    def codes(self, env: Environment) -> tuple[Array, Array]:
+        """The frozen embeddings u_i and v_j."""
+        zones = zone_graph(env, self.features, np.arange(env.size)).to(self.device)
+        origin, destination = self.embedder.origin(zones), self.embedder.destination(zones)
+        return origin.cpu().numpy(), destination.cpu().numpy()
+
+    def diagnostics(self) -> dict[str, Any]:
+        return super().diagnostics() | asdict(self.outcome)

@@ -1,0 +1,183 @@
+"""NetGAN for flows: a conditional generator, trained only by a critic of random walks."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import leaky_relu, pad
+
+from baselines import ranges
+from baselines.graph_attention import GraphAttention
+from baselines.graph_learning import GenerativeModel, LogScale
+from baselines.graphs import Batches, Graphs
+from baselines.walks import along, draw_starts, walk
+from benchmark import register
+from benchmark.features import Features
+from benchmark.neural import rows, training
+
+NOISE_WIDTH = 4
+PENALTY = 10.0
+BETAS = (0.5, 0.9)
+
+
+class Generator(nn.Module):
+    """Graph attention on attributes and noise, then a gravity decoder:
+    log Ŷ_ij = a·h_i + b·h_j + (c + C·h_i)·pair features + σ·noise_ij."""
+
+    def __init__(self, settings: "NetGAN", features: Features, scale: LogScale) -> None:
+        super().__init__()
+        sizes = (settings.width, settings.depth, settings.heads)
+        self.encoder = GraphAttention(features.zone_width + NOISE_WIDTH, *sizes, settings.dropout)
+        self.decoder = nn.Linear(settings.width, 2 + features.pair_width)
+        self.spread = nn.Parameter(torch.tensor(0.5))
+        self.scale = scale
+
+    def forward(self, graphs: Graphs) -> Tensor:
+        """One sample of each region's counts. B×N×N."""
+        attributes = graphs.zones.attributes
+        noise = torch.randn(len(attributes), NOISE_WIDTH, device=attributes.device)
+        zones = graphs.zones._replace(attributes=torch.cat([attributes, noise], dim=1))
+        terms = graphs.pick(self.decoder(self.encoder(zones)))
+        masses = terms[:, :, None, 0] + terms[:, None, :, 1]
+        decay = (graphs.pairs * terms[:, :, None, 2:]).sum(dim=3)
+        logs = self.scale.mean + masses + decay + self.spread * torch.randn_like(masses)
+        return logs.clamp(max=self.scale.most + 3).exp() * graphs.candidates
+
+
+class CausalConvolution(nn.Linear):
+    """y_t = W·[x_t, x_(t−dilation), …] along W×L×width walks. On walks this short, one matrix
+    product is several times faster than `nn.Conv1d`."""
+
+    def __init__(self, width: int, kernel: int, dilation: int) -> None:
+        super().__init__(kernel * width, width)
+        self.lags = [dilation * tap for tap in range(kernel)]
+
+    def forward(self, steps: Tensor) -> Tensor:
+        padded, reach = pad(steps, (0, 0, self.lags[-1], 0)), self.lags[-1]
+        taps = [padded.narrow(1, reach - lag, steps.shape[1]) for lag in self.lags]
+        return super().forward(torch.cat(taps, dim=2))
+
+
+class Critic(nn.Module):
+    """A temporal convolutional network: W×L×c walks to W scores."""
+
+    def __init__(self, inputs: int, width: int, blocks: int, kernel: int) -> None:
+        super().__init__()
+        self.lift, self.read_out = nn.Linear(inputs, width), nn.Linear(width, 1)
+        self.blocks = nn.ModuleList(
+            nn.Sequential(
+                CausalConvolution(width, kernel, 2**block),
+                nn.LeakyReLU(0.2),
+                CausalConvolution(width, kernel, 2**block),
+            )
+            for block in range(blocks)
+        )
+
+    def forward(self, walks: Tensor) -> Tensor:
+        hidden = self.lift(walks)
+        for block in self.blocks:
+            hidden = leaky_relu(hidden + block(hidden), 0.2)
+        return self.read_out(hidden.mean(dim=1))[:, 0]
+
+
+def critic_loss(critic: nn.Module, real: Tensor, fake: Tensor) -> Tensor:
+    """D(fake) − D(real) + 10·(‖∇D‖ − 1)², the gradient taken at random interpolates."""
+    between = real.lerp(fake, torch.rand(len(real), 1, 1, device=real.device)).requires_grad_()
+    (slope,) = torch.autograd.grad(critic(between).sum(), between, create_graph=True)
+    penalty = (slope.flatten(1).norm(dim=1) - 1).square().mean()
+    of_fake, of_real = critic(torch.cat([fake, real])).chunk(2)
+    return of_fake.mean() - of_real.mean() + PENALTY * penalty
+
+
+@register("netgan")
+@dataclass
+class NetGAN(GenerativeModel):
+    """A graph generator of flows, trained against a Wasserstein critic of random walks."""
+
+    citation = (
+        "Bojchevski et al. (2018), NetGAN: generating graphs via random walks; conditioned on "
+        "the region as in Rong et al. (2023), arXiv:2306.03390"
+    )
+    presets = {
+        "synthetic": {"steps": 600, "dropout": 0.0, "batch_zones": 80},
+        "check": {"steps": 3, "width": 8, "walks": 16, "samples": 4},
+    }
+    search_space = {
+        "learning_rate": (0.0003, 0.001, 0.003),
+        "critic_rate": (0.001, 0.003),
+        "walk_length": (4, 8, 16),
+        "critic_steps": (1, 3),
+    }
+
+    steps: int = 3000
+    learning_rate: float = 0.001
+    heads: int = 1
+    """Attention heads in a layer of the generator."""
+    walks: int = 128
+    """Real walks in a step, and as many generated ones."""
+    walk_length: int = 4
+    """Steps in a walk."""
+    critic_width: int = 48
+    """The critic's channels."""
+    critic_blocks: int = 1
+    """Its residual blocks of two convolutions, with dilations 1, 2, 4, …."""
+    critic_kernel: int = 2
+    """Steps that one convolution reads."""
+    critic_steps: int = 3
+    """Updates of the critic for each one of the generator."""
+    critic_rate: float = 0.002
+    """Adam's rate for the critic."""
+    attribute_weight: float = 0.3
+    """The size of the zones' attributes in a walk, beside its flows and pair features."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        ranges.positive(self, "heads", "walks", "walk_length", "critic_width", "critic_blocks")
+        ranges.positive(self, "critic_kernel", "critic_steps", "critic_rate")
+        ranges.not_negative(self, "attribute_weight")
+
+    def walks_on(self, flows: Tensor, graphs: Graphs, starts: Tensor) -> Tensor:
+        """All that the critic sees: each step's flow, pair features and zone reached. W×L×c."""
+        # Generated walks end where real ones must, or the critic would tell them apart by that.
+        walks = walk(flows, graphs.flows.sum(dim=2) > 0, starts, self.walk_length)
+        pairs = torch.cat([self.scale.encode(flows)[..., None], graphs.pairs], dim=3)
+        return along(walks, pairs, self.attribute_weight * graphs.pick(graphs.zones.attributes))
+
+    def starts(self, graphs: Graphs) -> Tensor:
+        return draw_starts(graphs.flows.sum(dim=2) > 0, max(self.walks // len(graphs.flows), 1))
+
+    def train_critic(self, graphs: Graphs, generated: Tensor) -> None:
+        for _ in range(self.critic_steps):
+            starts = self.starts(graphs)
+            real, fake = (self.walks_on(f, graphs, starts) for f in (graphs.flows, generated))
+            self.critic_optimiser.zero_grad()
+            critic_loss(self.critic, real, fake).backward()
+            self.critic_optimiser.step()
+
+    def adversarial_loss(self, graphs: Graphs) -> Tensor:
+        """−D(fake), after the critic has had its turn. The generator has no other loss."""
+        generated = self.generator(graphs)
+        self.train_critic(graphs, generated.detach())
+        return -self.critic(self.walks_on(generated, graphs, self.starts(graphs)))
+
+    def row_kl(self, graphs: Graphs) -> Tensor:
+        """Of the mean of a few samples. It picks the checkpoint, as a critic's score cannot. B."""
+        mean = torch.stack([self.generator(graphs) for _ in range(4)]).mean(dim=0)
+        predicted = rows.log_softmax((mean + 1e-12).log(), graphs.candidates)
+        return rows.row_kl(rows.shares(graphs.flows, graphs.candidates), predicted)
+
+    def learn(self, train: Batches, val: Batches) -> training.Outcome:
+        self.generator = Generator(self, self.features, self.scale).to(self.device)
+        inputs = 1 + self.features.pair_width + self.features.zone_width
+        self.critic = Critic(inputs, self.critic_width, self.critic_blocks, self.critic_kernel)
+        self.critic_optimiser = torch.optim.Adam(
+            self.critic.to(self.device).parameters(), self.critic_rate, BETAS, fused=True
+        )
+        # Adversarial training is not monotone, so it never stops early.
+        schedule = replace(self.schedule(), betas=BETAS, patience=10)
+        return self.optimise(
+            self.generator, self.adversarial_loss, train, val, self.row_kl, schedule
+        )
+
+    def generate(self, graphs: Graphs, count: int) -> Tensor:
+        return torch.cat([self.generator(graphs) for _ in range(count)])
