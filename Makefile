@@ -11,7 +11,7 @@ test: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,bench]'
-	$(BIN)/python -m pytest tests/speed/*.py
+	$(BIN)/python -m pytest tests/speed -o python_files='bench_*.py'
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -61,7 +61,7 @@ def _binned_sum(mass: Tensor, position: Tensor, bins: int) -> Tensor:
     below = position.detach().long().clamp(max=bins - 2)
     upper_part = position - below
     length = next_fast_len(2 * bins, real=True)
-    grid = mass.new_zeros(*mass.shape[:-1], length)
+    grid = mass.new_zeros(*position.shape[:-1], length)
     grid = grid.scatter_add(-1, below, mass * (1 - upper_part))
     grid = grid.scatter_add_(-1, below + 1, mass * upper_part)
     offsets = torch.fft.fftfreq(length, 1 / length, dtype=mass.dtype, device=mass.device)
