@@ -9,11 +9,13 @@ import geopandas
 import h5py
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 
 from benchmark.data import prepared
 from benchmark.importing import import_data
+from benchmark.suites import find_suite
 from tests.towns import (
     FLOWS,
     IDS,
@@ -108,8 +110,6 @@ def test_every_way_of_saving_gives_the_same_town(save, table, way):
 
 
 def test_the_way_of_saving_does_not_change_which_stored_scores_apply(save):
-    from benchmark.suites import find_suite
-
     def digest(zones, flows):
         import_data("town", zones, flows)
         suite = find_suite("town")
@@ -211,6 +211,17 @@ def test_layers_in_any_coordinate_system(tmp_path, suffix, crs):
     path = tmp_path / f"zones.{suffix}"
     (layer(crs).to_parquet if suffix == "parquet" else layer(crs).to_file)(path)
     assert_is_town(imported(path, PAIRS))
+
+
+def test_one_file_may_hold_both_tables_under_their_names(tmp_path):
+    book, package = tmp_path / "town.xlsx", tmp_path / "town.gpkg"
+    with pd.ExcelWriter(book) as writer:
+        FLOWS.to_excel(writer, sheet_name="Flows")
+        ZONES.to_excel(writer, sheet_name="Zones", index=False)
+    layer().to_file(package, layer="districts")
+    pyogrio.write_dataframe(PAIRS, package, layer="Flows")
+    for path in book, package:
+        assert_is_town(imported(path, path))
 
 
 def test_geojson_ids_go_before_names_unless_they_count_rows(save):

@@ -62,6 +62,14 @@ BAD = {
         "",
         "flows.csv|matrix lists the zones",
     ),
+    "unlabelled rows": (
+        {
+            "zones": "id,lon,lat\n1,8,47\n2,9,47\n3,9,48\n4,8,48\n",
+            "flows": "1,2,3,4\n2,5,5,5\n1,6,6,6\n4,7,7,7\n3,8,8,8\n",
+        },
+        "",
+        "flows.csv|no labels",
+    ),
     "transposed matrix": ({"flows": "to\\from" + WIDE}, "", "flows.csv|Transpose"),
     "transposed by name": ({"flows": "z" + WIDE}, "--column destination=z", "flows.csv|Transpose"),
     "no header": (edited("flows", "origin,destination,flow\n", ""), "", "flows.csv|needs a header"),

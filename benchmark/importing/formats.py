@@ -66,7 +66,7 @@ def _from_content(source: str, content: Content, what: str, reading: Reading) ->
     if data.startswith(b"PAR1"):
         frame = _parquet(source, data)
     elif data.startswith(b"SQLite format 3\0"):
-        frame = layers.geopackage(source, data)
+        frame = layers.geopackage(source, data, f"{what}s")
     elif data.startswith(b"\0\0\x27\x0a"):
         frame = layers.shapefile(source, content, reading)
     else:

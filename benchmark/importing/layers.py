@@ -34,19 +34,21 @@ def geojson(source: str, text: str) -> pd.DataFrame:
     return library.GeoDataFrame(frame, geometry=shapes, crs=crs)
 
 
-def geopackage(source: str, data: bytes) -> pd.DataFrame:
+def geopackage(source: str, data: bytes, name: str) -> pd.DataFrame:
+    """The layer of that name, or else the only one; one with shapes goes before plain tables."""
     library = geopandas(source)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "zones.gpkg"
         path.write_bytes(data)
         found = library.list_layers(path)
-        names = list(found.dropna()["name"]) or list(found["name"])
-        if len(names) != 1 and "zones" not in names:
+        named = [layer for layer in found["name"] if layer.lower() == name]
+        names = named or list(found.dropna()["name"]) or list(found["name"])
+        if len(names) != 1:
             raise InputError(
                 f"{source} has several layers: {a_few(map(quoted, names))}. "
-                "Name the right one 'zones', or save it alone."
+                f"Name the right one '{name}', or save it alone."
             )
-        layer = "zones" if "zones" in names else names[0]
+        (layer,) = names
         # The table's primary key may be the zone id.
         key = need_extra("pyogrio", "formats", source).read_info(path, layer=layer)["fid_column"]
         return library.read_file(path, layer=layer, fid_as_index=True).rename_axis(key or "fid")

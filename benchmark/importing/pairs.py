@@ -134,6 +134,8 @@ def _wide(first: Column, ids: Sequence[str]) -> tuple[Pairs, Column]:
     corner = plain(re.split(r"[/\\]", first.name)[0])
     if corner in ROLES["destination"][0] or _named("destination", [first]):
         raise InputError(f"{first}: the rows must be the origins. Transpose the matrix.")
+    if loose(first.name) in set(map(loose, ids)) - {loose(column.name) for column in columns}:
+        raise InputError(f"{table.source}: the rows have no labels. Add a column of origin ids.")
     codes, distinct = labels(first)
     totals = {*TOTALS, "sum", "all"} - set(map(plain, ids))
     rows = np.array([plain(distinct[code]) not in totals for code in codes])
