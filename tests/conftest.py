@@ -40,8 +40,10 @@ def cli(tmp_path):
 @pytest.fixture
 def lab(tmp_path, monkeypatch, capfd):
     """The test's folder as the working one, with quick models that the test can steer."""
-    from tests.lab import Lab
+    from tests.lab import Lab, write_summary_only
 
+    for command in ("run", "report"):
+        monkeypatch.setattr(f"benchmark.cli.{command}.write_report", write_summary_only)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setenv("SWITCHES", str(tmp_path / "switches"))

@@ -6,6 +6,8 @@ from collections import namedtuple
 import numpy as np
 
 from benchmark.cli import main
+from benchmark.files import write_whole
+from benchmark.report.spreadsheets import summary_csv
 from tests import toys
 from tests.processes import MODELS, Command
 
@@ -13,7 +15,14 @@ Fit = namedtuple("Fit", "model seed parent")
 Output = namedtuple("Output", "out err")
 
 
+def write_summary_only(folder, cells):
+    """Stands in for the whole report, whose figures would take most of these tests' time."""
+    write_whole(folder.path / "summary.csv", summary_csv(cells))
+
+
 class Lab:
+    IMPORT = ("data", "import", "towns", "--zones", "zones.csv", "--flows", "flows.csv")
+
     def __init__(self, folder, capfd):
         self.folder, self.capfd, self.commands = folder, capfd, []
         self.out, self.switches = folder / "runs", folder / "switches"
@@ -42,6 +51,12 @@ class Lab:
         """Python in a process of its own, which ends with the test at the latest."""
         self.commands.append(Command(folder or self.folder, *arguments, **options))
         return self.commands[-1]
+
+    def launch_cramped(self, *arguments):
+        """A command whose disk is as good as full: no file can grow past 600 bytes."""
+        limit = "import resource, runpy; resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600))"
+        program = f"{limit}; runpy.run_module('benchmark', run_name='__main__')"
+        return self.launch("-Bc", program, *arguments)
 
     def start(self, *options, **choices):
         return self.launch("-m", "benchmark", *self.order(*options, **choices))
@@ -77,6 +92,10 @@ class Lab:
 
     def import_towns(self, first_seed=0):
         """Prepare the data set `towns`: three small regions, and so three folds."""
+        self.write_towns(first_seed)
+        self.call(*self.IMPORT)
+
+    def write_towns(self, first_seed=0):
         zones, flows = ["zone,region,longitude,latitude,population"], ["origin,destination,flow"]
         for seen in toys.regions(3, first_seed):
             env, ids = seen.env, seen.env.zone_ids
@@ -85,4 +104,3 @@ class Lab:
             flows += [f"{ids[i]},{ids[j]},{n:g}" for (i, j), n in np.ndenumerate(seen.flows)]
         (self.folder / "zones.csv").write_text("\n".join(zones))
         (self.folder / "flows.csv").write_text("\n".join(flows))
-        self.call("data", "import", "towns", "--zones", "zones.csv", "--flows", "flows.csv")

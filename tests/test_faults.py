@@ -140,11 +140,8 @@ def test_a_full_disk_harms_neither_a_merge_nor_prepared_data(lab, data_home):
     lab.import_towns()
     lab.run()
     before = contents(lab.out), contents(data_home)
-    cramped = "import resource, runpy; resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600))"
-    cramped += "; runpy.run_module('benchmark', run_name='__main__')"
-    importing = ["data", "import", "towns", "--zones", "zones.csv", "--flows", "flows.csv"]
-    assert "Cannot write runs/scores" in lab.launch("-Bc", cramped, "merge", "runs").finish(2)
-    assert f"Cannot write {data_home}" in lab.launch("-Bc", cramped, *importing).finish(2)
+    assert "Cannot write runs/scores" in lab.launch_cramped("merge", "runs").finish(status=2)
+    assert f"Cannot write {data_home}" in lab.launch_cramped(*lab.IMPORT).finish(status=2)
     assert (contents(lab.out), contents(data_home)) == before
 
 

@@ -57,7 +57,6 @@ def main(args: argparse.Namespace) -> int:
         return 0
     with folder.lock():
         stored = folder.records()
-        folder.entries()  # One of a newer format must stop the command before any training.
         for entry in entries:
             folder.enter(entry)
         for suite, _ in orders:

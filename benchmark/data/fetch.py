@@ -62,7 +62,10 @@ def fetch(source: str | Path | None = None, checksums: Mapping[str, str] | None 
             contents = [read(member) for member in members(fips)]
             if checksum(contents) != expected:
                 raise _refused(source, f"county {fips} does not match its checksum")
-            regions.append(_county(fips, contents))
+            try:
+                regions.append(_county(fips, contents))
+            except ValueError as error:
+                raise _refused(source, f"county {fips} cannot be read ({error})") from None
     prepared.save(NAME, regions)
 
 

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,9 @@ class Folder:
             for partial in (self.path / "scores").rglob(f".*{PARTIAL}"):  # A killed writer's.
                 with contextlib.suppress(OSError):
                     partial.unlink()
+            # A later release's files must stop a command before it has trained or written.
+            for path in [*self._entry_paths(), *starmap(self._document_path, self.documents())]:
+                refuse_newer(path, FORMAT)
             yield
         finally:
             lock.release()
@@ -85,13 +89,11 @@ class Folder:
         self._write(path, asdict(entry))
 
     def entries(self) -> list[Entry]:
-        paths = sorted((self.path / "entries").rglob("*.json"))
-        return [entry for path in paths if (entry := self._entry(path))]
+        return [entry for path in self._entry_paths() if (entry := self._entry(path))]
 
     def put_document(self, kind: str, board: Board, content: dict[str, Any]) -> None:
         """Store something small about a board, such as `figure-data` or `tuned` settings."""
-        refuse_newer(path := self._document_path(kind, board), FORMAT)
-        self._write(path, content)
+        self._write(self._document_path(kind, board), content)
 
     def document(self, kind: str, board: Board) -> dict[str, Any]:
         """What `put_document` stored, or nothing."""
@@ -105,6 +107,9 @@ class Folder:
 
     def _document_path(self, kind: str, board: Board) -> Path:
         return self.path / kind / f"{slug(board.suite)}-split{board.split_seed}.json"
+
+    def _entry_paths(self) -> list[Path]:
+        return sorted((self.path / "entries").rglob("*.json"))
 
     def _entry(self, path: Path) -> Entry | None:
         if (stored := self._read(path)) is None:

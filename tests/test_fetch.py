@@ -1,0 +1,207 @@
+"""`data fetch`, with a made-up archive and a server on loopback."""
+
+import io
+import socket
+import threading
+import zipfile
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapefile
+
+from benchmark.data import download, fetch, prepared
+from benchmark.data.census import FEATURE_NAMES
+from tests import toys
+from tests.processes import contents, stored
+
+COUNTIES = {f"{state}{n:03}": toys.region(4, n) for state in ("01", "06") for n in range(10)}
+
+
+def npy(array):
+    np.save(file := io.BytesIO(), array)
+    return file.getvalue()
+
+
+def county_files(fips):
+    """As in the real archive, whose shapes are not in the order of its arrays."""
+    seen, table, shapes = COUNTIES[fips], io.BytesIO(), io.BytesIO()
+    with shapefile.Writer(dbf=table, shp=shapes) as writer:
+        writer.field("GEOID", "C", 11)
+        for zone in (2, 0, 3, 1):
+            writer.record(f"{fips}{zone:06}")
+            x = -90 - zone
+            writer.poly([[(x, 30), (x, 32), (x + 1, 32), (x + 1, 30), (x, 30)]])
+    people, places = np.split(np.outer(seen.env.population, np.ones(len(FEATURE_NAMES))), [97], 1)
+    arrays = (seen.flows, 1000 * seen.env.distance, seen.env.adjacency, people, places)
+    files = [*map(npy, arrays), table.getvalue(), shapes.getvalue()]
+    return dict(zip(fetch.members(fips), files, strict=True))
+
+
+FILES = {name: content for fips in COUNTIES for name, content in county_files(fips).items()}
+
+
+def zipped(changes=None):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, content in (FILES | (changes or {})).items():
+            if content is not None:
+                archive.writestr(f"project/{'data' if 'npy' in name else 'assets'}/{name}", content)
+    return file.getvalue()
+
+
+ARCHIVE = zipped()
+
+
+class Handler(BaseHTTPRequestHandler):
+    """Gives the server's `replies` in turn, and the last one for ever after."""
+
+    def do_GET(self):
+        replies = self.server.replies
+        reply = replies[min(self.server.requests, len(replies) - 1)]
+        self.server.requests += 1
+        if isinstance(reply, int):
+            self.send_error(reply)
+            return
+        body, promised = reply if isinstance(reply, tuple) else (reply, len(reply))
+        self.send_response(200)
+        if promised:
+            self.send_header("Content-Length", str(promised))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def server(monkeypatch):
+    """Stands in for the pinned address, with checksums to match."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.replies, server.requests = [ARCHIVE], 0
+        server.url = f"http://127.0.0.1:{server.server_port}/counties.zip"
+        sums = {f: fetch.checksum([FILES[name] for name in fetch.members(f)]) for f in COUNTIES}
+        monkeypatch.setattr(fetch, "known_checksums", lambda: sums)
+        monkeypatch.setattr(fetch, "URL", server.url)
+        monkeypatch.setattr(download, "PAUSES", (0, 0, 0))
+        monkeypatch.setenv("no_proxy", "*")
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_the_download_is_prepared_once(lab, server, data_home):
+    output = lab.call("data", "fetch")
+    assert "counties: 20 regions, 80 zones" in output.out and "Downloading" in output.err
+    seen, given = prepared.load("counties").regions["06003"], COUNTIES["06003"]
+    assert seen.env.group == "pacific" and seen.env.zone_ids[1] == "06003000001"
+    assert seen.env.coordinates[1].tolist() == [-90.5, 31]
+    np.testing.assert_array_equal(seen.flows, given.flows)
+    np.testing.assert_array_equal(seen.env.population, given.env.population)
+    np.testing.assert_allclose(seen.env.distance, given.env.distance)
+    assert {Path(name).suffix for name in contents(data_home)} == {".json", ".npy"}
+
+    assert "already prepared" in lab.call("data", "fetch").err
+    assert server.requests == 1
+
+
+def test_a_zip_a_folder_and_a_url_give_the_same_data(lab, server):
+    (lab.folder / "copy.zip").write_bytes(ARCHIVE)
+    zipfile.ZipFile(lab.folder / "copy.zip").extractall(lab.folder / "unpacked")
+    manifests = []
+    for source in ("copy.zip", "unpacked", server.url):
+        lab.call("data", "fetch", "--from", source)
+        manifests.append(prepared.manifest("counties"))
+    assert len({m["arrays"] for m in manifests}) == 3 and len({m["digest"] for m in manifests}) == 1
+    assert server.requests == 1
+    assert "absent does not exist" in lab.call("data", "fetch", "--from", "absent", status=2).err
+
+
+def test_the_first_run_fetches(lab, server):
+    lab.run("--tasks", "randsp", suite="counties", models="uniform")
+    (run,) = stored(lab.out)
+    assert server.requests == 1 and len(run.tests["randsp"]["env"]) == 2
+
+
+def test_passing_trouble_is_retried(lab, server):
+    server.replies = [503, (ARCHIVE + bytes(999), 2 * len(ARCHIVE)), 429, ARCHIVE]
+    assert lab.call("data", "fetch").err.count("trying again") == 3
+    prepared.verify("counties")
+
+
+@pytest.mark.parametrize(
+    ("reply", "requests", "message"),
+    [
+        (404, 1, "Not Found"),
+        (503, 4, "Service Unavailable"),
+        ((ARCHIVE[:5000], len(ARCHIVE)), 4, "truncated at 5,000 of"),
+        ((ARCHIVE[:5000], None), 1, "it is truncated"),
+        (b"<html>Sign in</html>", 1, "no zip archive"),
+        (zipped({"06009/od.npy": npy(np.ones((4, 4)))}), 1, "county 06009 does not match"),
+        (zipped({"06009/06009.shp": None}), 1, "06009/06009.shp is missing"),
+        (ARCHIVE.replace(b"06009000002", b"06009000007"), 1, "06009/06009.dbf is damaged"),
+    ],
+    ids=["absent", "down", "cut", "cut unnoticed", "page", "altered", "incomplete", "corrupt"],
+)
+def test_a_bad_download_is_refused_by_name_and_leaves_nothing(
+    lab, server, data_home, reply, requests, message
+):
+    server.replies = [reply]
+    error = lab.call("data", "fetch", status=2).err.splitlines()[-1]
+    assert server.url in error and message in error
+    assert server.requests == requests
+    assert list(data_home.iterdir()) == []
+
+
+def test_a_bad_copy_leaves_prepared_data_alone_and_a_good_one_mends_it(lab, server, data_home):
+    lab.call("data", "fetch")
+    before = contents(data_home)
+    (lab.folder / "bad.zip").write_bytes(zipped({"01004/adj.npy": b""}))
+    assert "county 01004" in lab.call("data", "fetch", "--from", "bad.zip", status=2).err
+    assert contents(data_home) == before
+
+    next(data_home.rglob("flows.npy")).unlink()
+    assert "data fetch" in lab.run(suite="counties", status=2).err
+    lab.call("data", "fetch")
+    prepared.verify("counties")
+    assert len(contents(data_home)) == len(before)
+
+
+def test_data_of_a_newer_release_is_kept_without_downloading(lab, server, data_home):
+    (data_home / "counties").mkdir(parents=True)
+    (data_home / "counties" / "manifest.json").write_text('{"format": 2}')
+    assert "format version 2" in lab.call("data", "fetch", status=2).err
+    assert server.requests == 0
+
+
+@pytest.mark.parametrize("error", [socket.gaierror(-3, "No name server"), OSError(101, "No route")])
+def test_offline_the_message_explains_from(lab, monkeypatch, error):
+    def unreachable(*_):
+        raise error
+
+    monkeypatch.setattr(socket, "getaddrinfo", unreachable)
+    message = lab.run(suite="counties", status=2).err
+    assert "offline" in message and "data fetch --from ZIP|DIR|URL" in message
+    assert prepared.names() == [] and not lab.out.exists()
+
+
+def test_a_full_disk_stops_the_download_at_once(lab, server, data_home):
+    output = lab.launch_cramped("data", "fetch", "--from", server.url).finish(status=2)
+    assert f"Cannot write {data_home}" in output
+    assert server.requests == 1 and list(data_home.iterdir()) == []
+
+
+class Telltale:
+    """Leaves a file behind if it is ever unpickled."""
+
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+def test_no_pickle_is_loaded_even_under_a_matching_checksum(lab, server, monkeypatch):
+    files = county_files("01000") | {"01000/od.npy": npy(np.array([Telltale()]))}
+    sums = {"01000": fetch.checksum(list(files.values()))}
+    monkeypatch.setattr(fetch, "known_checksums", lambda: sums)
+    server.replies = [zipped(files)]
+    assert "county 01000 cannot be read" in lab.call("data", "fetch", status=2).err
+    assert not Path("unpickled").exists() and prepared.names() == []

@@ -1,0 +1,118 @@
+"""`merge`: folders from separate machines, and packed scores."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+
+from benchmark.store.folder import Folder
+from benchmark.store.records import Board, as_columns
+from tests.processes import contents, scores, stored, summary
+
+
+def test_merged_folders_equal_one_run_of_everything(lab):
+    lab.run("--out", "whole", models="decay,gravity", seeds=4)
+    lab.run("--out", "a", models="decay,gravity", seeds=2)
+    lab.run("--out", "b", "--first-seed", 1, models="decay,gravity", seeds=3)
+    sources = contents(lab.folder / "a"), contents(lab.folder / "b")
+
+    assert "runs: 8 runs in 2 files" in lab.call("merge", "a", "b").out
+    lab.call("report")
+    assert scores(lab.out) == scores(lab.folder / "whole")
+    assert summary(lab.out) == summary(lab.folder / "whole")
+    assert contents(lab.out / "figure-data") == contents(lab.folder / "whole" / "figure-data")
+    assert (contents(lab.folder / "a"), contents(lab.folder / "b")) == sources
+
+    lab.call("merge", "b", "a", "--out", "reversed")
+    assert contents(lab.folder / "reversed" / "scores") == contents(lab.out / "scores")
+
+
+def test_a_packed_folder_resumes_and_repacks_only_what_changed(lab):
+    lab.set_faults({1: "raise"})
+    lab.run(models="decay,faulty", status=1)
+    loose = Folder(lab.out).records()
+    lab.call("merge", "runs")
+    packs = contents(lab.out / "scores")
+    assert Folder(lab.out).records() == loose
+    assert sorted(path.name[:6] for path in lab.out.glob("scores/quick/*")) == ["decay-", "faulty"]
+
+    lab.set_faults({})
+    lab.fitted()
+    lab.run(models="decay,faulty")
+    assert lab.fitted() == [("faulty", 1)]
+    lab.call("merge", "runs")
+    repacked = contents(lab.out / "scores")
+    assert len(repacked) == 2 and [name[:11] for name in packs if name in repacked] == [
+        "quick/decay"
+    ]
+    assert [run.status for run in stored(lab.out)] == ["ok"] * 4
+
+
+def test_a_finished_run_beats_a_later_failure(lab):
+    lab.run("--out", "a", models="faulty")
+    lab.set_faults({0: "raise"})
+    lab.run("--out", "b", models="faulty", status=1)
+    lab.call("merge", "a", "b")
+    assert scores(lab.out) == scores(lab.folder / "a")
+
+
+def test_folders_with_other_settings_never_mix_and_pruning_drops_the_replaced(lab):
+    lab.run("--out", "a", seeds=1)
+    lab.run("--out", "b", "--set", "decay.reach=5", seeds=3)
+    lab.run("--out", "c", "--first-seed", 1, seeds=1)
+    warnings = lab.call("merge", "a", "b", "c").err
+    assert "decay on quick (base) with different code, settings or data" in warnings
+    assert "3 runs are of code" in warnings and len(stored(lab.out)) == 5
+    lab.call("report")
+    table = summary(lab.out)
+    assert table["decay", "base"]["seeds"] == "2"
+
+    lab.call("merge", "runs", "--prune")
+    lab.call("report")
+    assert scores(lab.out) == scores(lab.folder / "a") | scores(lab.folder / "c")
+    assert summary(lab.out) == table
+
+
+def test_searches_from_several_folders_add_up_and_survive_pruning(lab):
+    def tune(model, task, out):
+        chosen = ["--plugin", lab.plugin, "--models", model, "--tasks", task, "--out", out]
+        lab.call("tune", "quick", *chosen, "--folds", 2, "--trials", 2, "--jobs", 1)
+
+    tune("decay", "base", "a")
+    tune("decay", "q3", "b")
+    lab.call("merge", "a", "b", "--prune")
+    assert Folder(lab.out).document("tuned", Board("quick"))["models"]["decay"].keys() == {
+        "base",
+        "q3",
+    }
+    assert scores(lab.out) == scores(lab.folder / "a") | scores(lab.folder / "b")
+
+
+def test_a_merge_that_stopped_before_tidying_up_is_completed(lab):
+    lab.run()
+    loose = shutil.copytree(lab.out, lab.folder / "loose")
+    lab.call("merge", "runs")
+    packed = contents(lab.out)
+    shutil.copytree(loose, lab.out, dirs_exist_ok=True)
+    assert scores(lab.out) == scores(loose)
+    lab.call("merge", "runs")
+    assert contents(lab.out) == packed
+
+
+def test_a_folder_without_scores_is_named(lab):
+    assert "absent holds no scores" in lab.call("merge", "absent", status=2).err
+    assert not lab.out.exists()
+
+
+def test_a_pack_costs_little_more_than_its_digits(lab):
+    lab.run(seeds=1)
+    (run,), random = stored(lab.out), np.random.default_rng(0)
+    metrics = [f"metric{number}" for number in range(10)]
+    for seed in range(50):
+        rows = [dict(zip(metrics, random.random(10).tolist(), strict=True)) for _ in range(200)]
+        rows = [{"env": f"{7 * number:05}", **row} for number, row in enumerate(rows)]
+        Folder(lab.out).add(replace(run, seed=seed, tests={"base": as_columns(rows)}))
+    lab.call("merge", "runs")
+    (pack,) = Folder(lab.out).score_files()
+    # Nine random digits hold 3.7 bytes.
+    assert pack.stat().st_size < 4.6 * 50 * 200 * 10
