@@ -13,8 +13,10 @@ from benchmark.features import Features
 from benchmark.neural import adapter, rows
 from benchmark.neural.batching import BatchSize, draw, stacks
 from benchmark.neural.training import Schedule, train
+from benchmark.registry import Catalogue
 from opflow.context import OpFlowContext
 from opflow.model import OpFlow
+from tests.conftest import ROOT
 from tests.toys import region, regions
 
 
@@ -109,3 +111,11 @@ def test_only_count_supervision_feels_the_origins_scale():
         second.fit(scaled, [])
         allocations = (model.predict_allocation(seen[0].env) for model in (first, second))
         assert np.allclose(*allocations) != feels
+
+
+def test_the_docs_example_learns(tmp_path):
+    page = (ROOT / "docs" / "neural-toolkit.md").read_text(encoding="utf-8")
+    (tmp_path / "example.py").write_text(page.split("```python")[1].split("```")[0])
+    model = Catalogue([tmp_path / "example.py"])["overlap-mlp"].load()(steps=100)
+    model.fit(regions(20), regions(3, 50))
+    assert model.outcome.validation_loss < 0.06
