@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+from tqdm import tqdm
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError
@@ -83,7 +84,8 @@ def export(
         with (partial / INDEX).open("w", encoding="utf-8", newline="") as file:
             index = csv.writer(file, lineterminator="\n")
             index.writerow(_COLUMNS)
-            for row in _rows(suite, conditions, seeds, _Files(partial), exported):
+            rows = _rows(suite, conditions, seeds, _Files(partial), exported)
+            for row in tqdm(rows, unit=" environments", leave=False, disable=None):
                 index.writerow(map(inert, row))
         about = {"format": FORMAT, "suite": suite.name, "split_seed": suite.split_seed}
         (partial / "manifest.json").write_text(json.dumps(about) + "\n")

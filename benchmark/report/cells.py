@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -112,10 +112,17 @@ def gather(entries: Sequence[Entry], records: Mapping[RunKey, Record]) -> list[C
             found.append(records.get(RunKey(entry.board, model, training, variant, seed)))
         return _chosen(found)
 
+    def with_members_changes(entry: Entry, request: Request) -> Request:
+        changed = dict(request.changed)
+        for member in entry.about.members:
+            if own := requests.get((entry.board, member, request.condition)):
+                changed |= {f"{member}.{key}": value for key, value in own.changed.items()}
+        return replace(request, changed=changed)
+
     cells = []
     for entry in sorted(entries, key=lambda e: (e.board, family_rank(e.about.family), e.model)):
         for request in sorted(entry.requests, key=lambda r: (r.task, r.severity or 0)):
-            cell = Cell(entry, request)
+            cell = Cell(entry, with_members_changes(entry, request))
             for seed in request.seeds:
                 folds = [run_of(entry, cell.condition, name, seed) for name in request.variants]
                 _add(cell, seed, folds)

@@ -42,7 +42,8 @@ def _beside(contests: Sequence[Contest], metric: str) -> Table:
         rows.append(Row(model, cells, "".join(dict.fromkeys(marks))))
     notes = [
         "The paper's scores are copied from its table. It tested other counties, so they are "
-        "never ranked with ours. Its one GM stands beside both of ours.",
+        "never ranked with ours. Its one GM stands beside both of ours. Its averages are as "
+        "printed; those of the two MLPs differ from the mean of its splits by up to 0.007.",
         f"{INTERVALS} A dash: not run, or not finished.",
         *legend(rows, contests),
     ]

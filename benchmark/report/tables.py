@@ -98,10 +98,8 @@ def _ranks(contest: Contest, metric: str) -> Table:
         Column(Heading("Rank"), contest, lambda result: str(standings[result.model].rank or "")),
         score_column(contest, metric, "over seeds", label),
         Column(Heading("over regions and seeds", label), contest, resampled),
-        Column(Heading("Gap", "Against the best"), contest, gap),
-        Column(
-            Heading("p", "Against the best"), contest, lambda r: p_text(standings[r.model].p_value)
-        ),
+        Column(Heading("gap", "To the best:"), contest, gap),
+        Column(Heading("p", "To the best:"), contest, lambda r: p_text(standings[r.model].p_value)),
         Column(Heading("Fit (s)"), contest, seconds),
     ]
     note = (
