@@ -99,6 +99,15 @@ def test_a_merge_that_stopped_before_tidying_up_is_completed(lab):
     assert contents(lab.out) == packed
 
 
+def test_a_reader_loses_no_run_to_a_merge_under_way(lab, monkeypatch):
+    lab.run()
+    whole, listed = scores(lab.out), [Folder(lab.out).score_files()]
+    lab.call("merge", "runs")
+    listed.append(Folder(lab.out).score_files())
+    monkeypatch.setattr(Folder, "score_files", lambda _: listed.pop(0))
+    assert scores(lab.out) == whole
+
+
 def test_a_folder_without_scores_is_named(lab):
     assert "absent holds no scores" in lab.call("merge", "absent", status=2).err
     assert not lab.out.exists()

@@ -66,8 +66,10 @@ def main(args: argparse.Namespace) -> int:
                 )
         complete(runs, stored, folder, workers)
         cells = gather(folder.entries(), stored)
-        print(leaderboard(_current(cells, entries, catalogue)), flush=True)
-        write_report(folder, cells)
+        try:
+            print(leaderboard(_current(cells, entries, catalogue)), flush=True)
+        finally:  # A reader such as `head` may have closed the pipe.
+            write_report(folder, cells)
     say(f"The report is in {folder.path}.")
     failures = sum(stored[run.key].status == "failed" for run in runs)
     if failures:

@@ -81,7 +81,7 @@ def _execute(index: int, station: str) -> Record:
     here = distributed.get_worker().plugins.get(station)
     with contextlib.suppress(Dismissed):
         if isinstance(here, _Station):
-            return here.crew.execute(here.runs[index])
+            return here.crew.execute(here.runs.result()[index])
     raise distributed.Reschedule  # This worker is closing, which is no fault of the run.
 
 
@@ -94,7 +94,9 @@ class _Station(distributed.WorkerPlugin):
     async def setup(self, worker: distributed.Worker) -> None:
         self.folder = Path(worker.local_directory).resolve() / str(self.name)
         self.crew = Crew(self.timeout, {"OPFLOW_DATA": str(self.folder / DATA)})
-        self.runs = await asyncio.to_thread(self.shipment.unpack, self.folder)
+        # Dask lets a late worker join even if this fails. Its runs then fail with the cause.
+        self.runs = asyncio.ensure_future(asyncio.to_thread(self.shipment.unpack, self.folder))
+        await self.runs
 
     def teardown(self, worker: distributed.Worker) -> None:
         self.crew.dismiss()

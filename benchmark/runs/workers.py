@@ -14,6 +14,7 @@ import threading
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
+from benchmark.errors import InputError
 from benchmark.runs.plan import Run
 from benchmark.store.records import Record
 
@@ -107,15 +108,24 @@ class Crew:
                 raise Dismissed
             process = self._processes.get(threading.get_ident())
             if process is None or process.poll() is not None:
-                process = self._processes[threading.get_ident()] = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "benchmark.runs.serve"],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=os.environ | self._variables,
-                    # Ctrl-C then reaches only the driver, and `_kill` a model's children too.
-                    start_new_session=True,
-                )
+                process = self._processes[threading.get_ident()] = _start(self._variables)
             return process
+
+
+def _start(variables: dict[str, str]) -> _Process:
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "benchmark.runs.serve"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | variables,
+            # Ctrl-C then reaches only the driver, and `_kill` a model's children too.
+            start_new_session=True,
+        )
+    except OSError as error:
+        raise InputError(
+            f"Cannot start a worker process: {error.strerror}. Run again with fewer --jobs."
+        ) from None
 
 
 def _kill(process: _Process) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -73,6 +74,8 @@ class Folder:
             try:
                 found[path] = scores.read(path)
             except scores.DAMAGE as error:
+                if not os.path.lexists(path):  # `merge` has just moved its runs into a pack.
+                    return self.records_by_file()
                 _ignore(path, error, "Restore it, or delete it: `run` repeats what it held.")
         return found
 
