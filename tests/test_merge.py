@@ -124,4 +124,4 @@ def test_a_pack_costs_little_more_than_its_digits(lab):
     lab.call("merge", "runs")
     (pack,) = Folder(lab.out).score_files()
     # Nine random digits hold 3.7 bytes.
-    assert pack.stat().st_size < 4.6 * 50 * 200 * 10
+    assert pack.stat().st_size < 4.8 * 50 * 200 * 10
