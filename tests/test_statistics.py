@@ -10,7 +10,7 @@ from benchmark.report.intervals import average_interval, seed_interval
 from benchmark.report.standings import contests, tied_ranks
 from benchmark.store.records import About, Board
 from benchmark.suites import Condition
-from tests.stored import COUNTIES, Runs, add_sweep, county_folds, row
+from tests.stored import COUNTIES, SYNTHETIC, Runs, add_sweep, county_folds, row
 
 TRIALS = 400
 # With 400 trials, a true coverage of 95% is measured to within 3.3 points (three deviations).
@@ -120,8 +120,18 @@ def test_equal_models_are_rarely_ranked_apart_and_a_worse_one_always():
 
 def test_a_tie_is_with_the_best_of_its_rank():
     beats = np.zeros((5, 5), bool)
-    beats[0, [2, 3]] = beats[1, 3] = True
-    assert tied_ranks(beats) == [1, 1, 4, 4, 1]
+    beats[0, [2, 3]] = beats[2, 4] = True
+    assert tied_ranks(beats) == [1, 1, 3, 3, 5]
+
+
+def test_an_erratic_model_may_be_bold_but_never_outranks_a_better_mean():
+    runs = Runs()
+    for model, start in {"best": 0.3, "second": 0.4}.items():
+        add_sweep(runs, model, "q2", start, severities=[1.0])
+    erratic = {None: lambda seed: [row("env10", 0.3 + seed)]}
+    runs.add(SYNTHETIC, "erratic", Condition("q2", 1.0), erratic, [0, 1])
+    found = {m: (s.rank, s.best) for m, s in contest_of(runs, "q2").standings("row_kl").items()}
+    assert found == {"best": (1, True), "second": (2, False), "erratic": (2, True)}
 
 
 def test_pairing_finds_a_gap_that_overlapping_intervals_hide():

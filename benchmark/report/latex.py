@@ -85,7 +85,7 @@ def _table(table: Table) -> str:
             body.append(_line([escape(row.name) + marks, *map(_cell, row.cells)]))
     lines = [
         r"\begin{table*}[tp]",
-        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.2}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.5}",
         rf"\caption{{{escape(table.title)}}}\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{@{{}}{'l' * (len(table.headings) + 1)}@{{}}}}",

@@ -40,7 +40,7 @@ def value_of(result: Result, estimate: Estimate, best: bool = False) -> Value:
 def score_column(contest: Contest, metric: str, name: str, group: str = "") -> Column:
     def cell(result: Result) -> Value:
         standing = contest.standings(metric)[result.model]
-        return value_of(result, standing.estimate, standing.rank == 1 and len(contest.scored) > 1)
+        return value_of(result, standing.estimate, standing.best)
 
     return Column(Heading(name, group), contest, cell)
 

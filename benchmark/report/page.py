@@ -78,9 +78,14 @@ def _rounded(value: float | None, digits: int = 6) -> float | None:
 
 
 def _score(standing: Standing) -> list[float | None]:
-    """Rank, mean, seed interval, resampled interval, gap to the best with its interval, and p."""
+    """In the order of `SCORE` in the page's script."""
     numbers = [*standing.estimate, *standing.resampled[1:], *standing.gap]
-    return [standing.rank, *map(_rounded, numbers), _rounded(standing.p_value, 3)]
+    return [
+        standing.rank,
+        int(standing.best),
+        *map(_rounded, numbers),
+        _rounded(standing.p_value, 3),
+    ]
 
 
 def _distinct(values: Iterable[Any]) -> str:

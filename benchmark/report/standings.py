@@ -36,6 +36,8 @@ class Standing:
     """The paired difference to the best."""
     p_value: float = math.nan
     """Of that difference, corrected for every pair of the contest."""
+    best: bool = False
+    """Not distinguishable from the best."""
 
 
 @dataclass
@@ -116,7 +118,8 @@ class Contest:
         pairs = np.triu_indices(len(order), 1)
         p_values = np.full(contrast.error.shape, np.nan)
         p_values[pairs] = comparisons.holm(contrast.p_value()[pairs])
-        ranks = tied_ranks((p_values < LEVEL) & (sign * contrast.difference < 0))
+        beats = (p_values < LEVEL) & (sign * contrast.difference < 0)
+        ranks = tied_ranks(beats)
         for place, at in enumerate(order):
             found[models[at]] = Standing(
                 found[models[at]].estimate,
@@ -124,6 +127,7 @@ class Contest:
                 ranks[place],
                 contrast.at(place, 0).estimate() if place else Estimate(),
                 float(p_values[0, place]),
+                len(order) > 1 and not beats[0, place],
             )
         return found
 
@@ -131,13 +135,12 @@ class Contest:
 def tied_ranks(beats: Array) -> list[int]:
     """Ranks of models that are sorted best first, where beats[i, j] says that i beats j.
 
-    The best shares its rank with all that it does not beat; then the same among the rest.
+    A rank is shared until its first model beats one, so a worse mean never gets a better rank.
     """
-    ranks, rest = [0] * len(beats), list(range(len(beats)))
-    while rest:
-        for at in rest:
-            ranks[at] = len(beats) - len(rest) + 1
-        rest = [at for at in rest[1:] if beats[rest[0], at]]
+    ranks, first = [], 0
+    for at in range(len(beats)):
+        first = at if beats[first, at] else first
+        ranks.append(first + 1)
     return ranks
 
 

@@ -34,7 +34,7 @@ def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure
     seconds = np.array([max(result.fit_seconds or 0, SHORTEST) for result in results])
     scores = np.array([max(result.estimate("row_kl").mean, 1e-6) for result in results])
     families = np.array([result.entry.about.family for result in results])
-    figure = style.canvas(3.0 if len(results) < 10 else 3.9)
+    figure = style.canvas(2.6 + 0.08 * min(len(results), 30))
     axes = figure.subplots()
     for family in dict.fromkeys(families.tolist()):
         colour, marker = _LOOKS.get(family, (style.BLACK, "*"))
@@ -61,10 +61,10 @@ def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure
 
 
 def _label(axes: Axes, places: Array, names: Sequence[str]) -> None:
-    """Put each name on the nearest free spot, with a line to its dot if that is far."""
+    """Put each name on the nearest free spot, with a line to its dot."""
     point = axes.figure.dpi / 72
     dots = axes.transData.transform(places)
-    taken = [Bbox([dot - 2.2 * point, dot + 2.2 * point]) for dot in dots]
+    taken = [Bbox([dot - 4.5 * point, dot + 4.5 * point]) for dot in dots]
     labels: list[tuple[Path, Bbox]] = []
     turns = [
         math.radians(angle) for angle in (0, 180, 90, 270, 35, 325, 145, 215, 65, 295, 115, 245)
@@ -75,21 +75,20 @@ def _label(axes: Axes, places: Array, names: Sequence[str]) -> None:
         text.set_path_effects(list(style.HALO))
         crowded = np.count_nonzero(np.hypot(*(dots - dots[at]).T) < 10 * point) > 1
         spots = []
-        for reach in range(12 if crowded else 4, 70, 4):
+        for reach in range(12 if crowded else 6, 70, 4):
             for turn in turns:
                 way = np.array([math.cos(turn), math.sin(turn)])
                 edge = dots[at] + reach * point * way
                 middle = edge + half * np.clip(2 * way, -1, 1)
-                spots.append((reach, edge, Bbox([middle - half, middle + half])))
-        inside = [s for s in spots if axes.bbox.count_contains(s[2].get_points()) == 2] or spots
-        free = [s for s in inside if not s[2].count_overlaps(taken)][:40] or inside[:1]
-        reach, edge, box = min(free, key=lambda s: _crossings(Path([dots[at], s[1]]), s[2], labels))
+                spots.append((edge, Bbox([middle - half, middle + half])))
+        inside = [s for s in spots if axes.bbox.count_contains(s[1].get_points()) == 2] or spots
+        free = [s for s in inside if not s[1].count_overlaps(taken)][:40] or inside[:1]
+        edge, box = min(free, key=lambda s: _crossings(Path([dots[at], s[0]]), s[1], labels))
         labels.append((Path([dots[at], edge]), box))
         taken.append(box)
         middle, end = axes.transData.inverted().transform([box.get_points().mean(axis=0), edge])
         text.set_position(middle)
-        if reach > 4:
-            axes.plot(*np.column_stack([places[at], end]), color="#555555", linewidth=0.3, zorder=1)
+        axes.plot(*np.column_stack([places[at], end]), color="#555555", linewidth=0.3, zorder=1)
 
 
 def _crossings(line: Path, box: Bbox, placed: Sequence[tuple[Path, Bbox]]) -> int:

@@ -3,7 +3,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const CHOICES = ["board", "task", "metric", "family"];
-const SCORE = ["rank", "mean", "low", "high", "wideLow", "wideHigh", "gap", "gapLow", "gapHigh", "p"];
+const SCORE = ["rank", "best", "mean", "low", "high", "wideLow", "wideHigh", "gap", "gapLow", "gapHigh", "p"];
 let state = {};
 
 function element(tag, className, ...children) {
@@ -139,7 +139,7 @@ function tableRow(row, view, scale) {
   name.scope = "row";
   const tied = view.task.rows.filter((other) => scoreOf(other, state.metric).rank === score.rank).length > 1;
   return element(
-    "tr", score.rank === 1 ? "best" : "",
+    "tr", score.best ? "best" : "",
     element("td", "rank", score.rank === null ? "" : `${score.rank}${tied ? "=" : ""}`),
     name,
     element("td", "score", ...scoreText(row, score)),
@@ -182,7 +182,7 @@ function legend({ board, rows }, scale) {
     board.drawsWorld
       ? "Line and ±: the 95% interval over seeds. Ranks pair the models by seed, and need two seeds."
       : "Line and ±: the 95% interval over seeds. Band: over resampled test regions too.",
-    "Ranks come from paired, Holm-corrected tests, so models with overlapping intervals can differ in rank.",
+    "Bold: not distinguishable from the best. Ranks come from paired, Holm-corrected tests, so models with overlapping intervals can differ in rank.",
     rows.some((row) => row.score.mean > scale.to) && "→ Beyond the end of the axis.",
     rows.some((row) => row.seedText.includes("/")) && "Seeds such as 3/30: three of the thirty that were asked for have finished.",
     ...marks.map((pair) => pair.join(" ")),
