@@ -43,7 +43,7 @@ def test_killing_the_driver_twenty_times_loses_nothing_and_leaves_no_worker(lab)
     for _ in range(20):
         driver = lab.start(seeds=seeds, jobs=chance.choice([1, 1, 2]))
         # Either at some point of starting up, or among the runs that are being stored.
-        goal = min(len(kept) + chance.choice([0, 0, 1, 1, 2]), seeds - 1)
+        goal = min(len(kept) + chance.choice([0, 1, 1, 1, 2]), seeds - 1)
         driver.wait_until(lambda n=goal: len(Folder(lab.out).score_files()) >= n, "runs are stored")
         time.sleep(chance.uniform(0, 0.02 if goal > len(kept) else 0.8))
         driver.process.kill()
