@@ -1,8 +1,9 @@
 """From a fitted model to checked predictions, and from those to scores."""
 
+import copy
 import random
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,17 +89,27 @@ def trips_per_head(train: Sequence[Observation]) -> float:
     return float(sum(seen.flows.sum() for seen in train) / people) if people > 0 else 0.0
 
 
+def _seed_global_generators(seed: int) -> None:
+    """A model that draws from one of them must not depend on what ran before it."""
+    random.seed(seed)
+    np.random.seed(seed)
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)
+
+
+def construct(model: type[Adapter], settings: Mapping[str, Any], seed: int, device: str) -> Adapter:
+    """A new model, which is the same for one seed even if it draws in `__post_init__`."""
+    _seed_global_generators(seed)
+    return model(**copy.deepcopy(settings), seed=seed, device=device)
+
+
 class Fitted:
     """A model after fitting, whose every prediction is checked."""
 
     def __init__(
         self, model: Adapter, train: Sequence[Observation], val: Sequence[Observation]
     ) -> None:
-        # A model that draws from a global generator must not depend on what ran before it.
-        random.seed(model.seed)
-        np.random.seed(model.seed)
-        if torch := sys.modules.get("torch"):
-            torch.manual_seed(model.seed)
+        _seed_global_generators(model.seed)
         self.model = model
         self.trips_per_head = trips_per_head(train)
         model.fit(list(train), list(val))

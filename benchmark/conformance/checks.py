@@ -1,6 +1,5 @@
 """The checks. Each fits the model on a sample, and raises if it finds a fault."""
 
-import copy
 import functools
 import json
 from collections.abc import Callable
@@ -12,7 +11,7 @@ import numpy as np
 from benchmark.conformance import samples
 from benchmark.conformance.samples import Sample, sample
 from benchmark.contract import Adapter, Array, Environment, normalise_rows, only_allocates
-from benchmark.scoring import Fitted, Prediction, checked, checked_allocation
+from benchmark.scoring import Fitted, Prediction, checked, checked_allocation, construct
 from benchmark.settings import Settings
 
 TOLERANCE = 1e-3
@@ -32,7 +31,7 @@ class Subject:
     device: str = "cpu"
 
     def fit(self, data: Sample, seed: int = 0) -> Fitted:
-        model = self.model(**copy.deepcopy(self.settings), seed=seed, device=self.device)
+        model = construct(self.model, self.settings, seed, self.device)
         return Fitted(model, data.train, data.val)
 
     def predictions(self, data: Sample, seed: int = 0) -> list[Prediction]:

@@ -19,7 +19,7 @@ from benchmark.predicting.result import PredictedFlows, check_map, check_table
 from benchmark.predicting.totals import known_totals
 from benchmark.registry import Catalogue
 from benchmark.runs.plan import adapter_of
-from benchmark.scoring import Fitted
+from benchmark.scoring import Fitted, construct
 from benchmark.settings import resolve
 from benchmark.suites import find_suites
 
@@ -74,7 +74,7 @@ def predict(
     counts = []
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            unfitted = adapter(**chosen, seed=seed, device=device)
+            unfitted = construct(adapter, chosen, seed, device)
             fitted = Fitted(unfitted, *train_and_val(regions, split_seed))
             for env, known in zip(envs, totals, strict=True):
                 nowhere = not env.candidates.any()

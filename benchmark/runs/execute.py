@@ -1,17 +1,13 @@
 """Carrying out one run, inside a worker."""
 
 import contextlib
-import copy
 import importlib
 import json
-import random
 import re
 import sys
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
-
-import numpy as np
 
 from benchmark.contract import Adapter, NotApplicable
 from benchmark.data import prepared
@@ -19,7 +15,7 @@ from benchmark.errors import InputError
 from benchmark.runs import provenance
 from benchmark.runs.plan import Run, adapter_of
 from benchmark.runs.provenance import Stopwatch
-from benchmark.scoring import Case, Fitted, InvalidPrediction, constrain, score
+from benchmark.scoring import Case, Fitted, InvalidPrediction, constrain, construct, score
 from benchmark.store.records import Record, Scores, as_columns, now
 
 _TORCH = re.compile(r"^\s*(import|from) torch", re.MULTILINE)
@@ -84,22 +80,13 @@ def _check_data(run: Run) -> None:
     _checked_data.add((run.data, arrays))
 
 
-def _construct(model: type[Adapter], run: Run) -> Adapter:
-    # `Fitted` seeds the global generators too late for a model that draws in __post_init__.
-    for seed in (random.seed, np.random.seed):
-        seed(run.seed)
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(run.seed)
-    return model(**copy.deepcopy(run.settings), seed=run.seed, device=run.device)
-
-
 def _fit_and_score(
     adapter: type[Adapter], run: Run, record: Record, fitting: Stopwatch, predicting: Stopwatch
 ) -> None:
     split = run.suite.load(run.training, run.seed)
     _check_data(run)
     with fitting:
-        model = _construct(adapter, run)
+        model = construct(adapter, run.settings, run.seed, run.device)
         fitted = Fitted(model, split.train, split.val)
     record.diagnostics = json.loads(json.dumps(model.diagnostics(), default=lambda x: x.tolist()))
     scored: dict[Case, dict] = {}  # Conditions may share environments.

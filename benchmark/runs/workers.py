@@ -22,6 +22,8 @@ from benchmark.store.records import Record
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# By default glibc returns each training step's tensors to the system, and faults them in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 _Process = subprocess.Popen[bytes]
 
 
@@ -55,7 +57,8 @@ class Crew:
         self._timeout = timeout
         path = os.pathsep.join(folder or os.curdir for folder in sys.path)
         # A fixed hash seed gives a model's sets the same order in every worker.
-        self._variables = {**ONE_THREAD, "PYTHONHASHSEED": "0", "PYTHONPATH": path, **variables}
+        self._variables = {"PYTHONHASHSEED": "0", "PYTHONPATH": path}
+        self._variables |= {**ONE_THREAD, **_KEEP_MEMORY, **variables}
         self._processes: dict[int, _Process] = {}
         self._lock = threading.Lock()
         self._dismissed = False
