@@ -133,10 +133,11 @@ def test_new_york_tracts(samples, capsys):
 
 
 @pytest.mark.parametrize("sample", ["new_york", "kansas"])
-def test_gravity_beats_the_floor(request, tmp_path, sample):
+def test_models_beat_the_floor(request, tmp_path, sample):
     import_data("town", *request.getfixturevalue(sample))
-    options = ["--models", "uniform,gravity", "--jobs", "1", "--out", str(tmp_path / "runs")]
-    assert main(["run", "town", *options]) == 0
+    command = "run town --models uniform,gravity,gbrt,opflow --seeds 1 --jobs 1"
+    briefly = "--set gbrt.trees=60 --set opflow.steps=30"
+    assert main([*command.split(), *briefly.split(), "--out", str(tmp_path / "runs")]) == 0
     summary = pd.read_csv(tmp_path / "runs" / "summary.csv").query("metric == 'row_kl'")
     row_kl = summary.set_index("model")["mean"]
-    assert row_kl["gravity"] < row_kl["uniform"] / 2
+    assert row_kl[["gravity", "gbrt", "opflow"]].max() < row_kl["uniform"] / 2

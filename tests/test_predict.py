@@ -219,6 +219,15 @@ def test_an_invalid_prediction_keeps_the_earlier_file(capsys):
     assert Path("flows.csv").read_text() == "earlier"
 
 
+def test_fitting_on_the_counties(counties):
+    with pytest.raises(InputError, match=r"lacks 130 features .* male_population"):
+        predict("counties", "gbrt", NEW)
+    (flows,) = predict("counties", "uniform", NEW).matrices
+    per_head = flows.sum(axis=1) / NEW["population"]
+    assert np.ptp(per_head) < 1e-12
+    assert 0.2 < per_head[0] < 0.4
+
+
 def test_synthetic_suites_are_refused():
     with pytest.raises(InputError, match="no real flows"):
         predict("quick", "gravity", NEW)
