@@ -78,6 +78,13 @@ class GBRT(BoostedTrees):
     citation = "Friedman (2001), Greedy function approximation: a gradient boosting machine"
     presets = {
         "synthetic": {"tree_depth": 4},
+        "counties": {
+            "trees": 200,
+            "shrinkage": 0.15,
+            "column_share": 0.12,
+            "leaf_weight": 30.0,
+            "nearness": 0.0,
+        },
         "check": {"trees": 10},
     }
     search_space = {

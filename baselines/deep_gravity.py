@@ -59,7 +59,7 @@ class DeepGravity(NeuralAdapter):
     presets = {
         **NeuralAdapter.presets,
         "synthetic": {"steps": 300},
-        "counties": {"steps": 4000, "dropout": 0.1, "weight_decay": 0.1},
+        "counties": {"steps": 3000, "dropout": 0.1, "weight_decay": 0.1},
     }
     search_space = {
         "learning_rate": (0.001, 0.003, 0.01),
@@ -70,7 +70,7 @@ class DeepGravity(NeuralAdapter):
 
     width: int = 64
     """Units in the first two fifths of the hidden layers; the others have half as many."""
-    depth: int = 15
+    depth: int = 5
     """Hidden layers."""
     dropout: float = 0.0
     """On the zone attributes."""

@@ -101,18 +101,21 @@ class DiffODGen(FlowDiffusion):
         "via diffusion model"
     )
     presets = {
-        "synthetic": {"steps": 500, "topology_steps": 200, "dropout": 0.0, "samples": 8},
+        "synthetic": {"steps": 400, "topology_steps": 150, "dropout": 0.0},
+        "imported": {"batch_zones": 64},
         "check": {"steps": 3, "topology_steps": 3, "width": 8, "samples": 4, "sampling_steps": 2},
     }
     search_space = {
         "learning_rate": (0.001, 0.003, 0.01),
         "dropout": (0.0, 0.1, 0.2),
         "average": ("logs", "counts"),
-        "floor": (0.1, 0.3, 1.0),
+        "floor": (0.3, 0.6, 1.0),
     }
 
-    steps: int = 3000
+    steps: int = 2500
     """The most training steps of the flow stage."""
+    samples: int = 8
+    floor: float = 0.6
     heads: int = 2
     encoder_width: int = 32
     """Units in a layer of the origin and destination encoders."""
@@ -124,7 +127,7 @@ class DiffODGen(FlowDiffusion):
     """Units in a layer of the topology stage."""
     topology_depth: int = 1
     """Its transformer layers."""
-    topology_steps: int = 1000
+    topology_steps: int = 500
     """Its most training steps."""
     topology_sampling_steps: int = 4
     """Strides from fair coins to a mask."""

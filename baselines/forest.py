@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
 from baselines import ranges
@@ -16,9 +17,12 @@ class RandomForest(PairRegressor):
     """A random forest from a pair's vector to its count: the mean of bootstrapped trees."""
 
     citation = "Breiman (2001), Random forests"
-    presets = {"check": {"trees": 4}}
+    presets = {
+        "counties": {"trees": 36, "row_share": 0.15, "column_share": 0.1, "pair_copies": 10},
+        "check": {"trees": 4},
+    }
     search_space = {
-        "leaf_size": (2, 5, 10),
+        "leaf_size": (2, 3, 5, 10),
         "column_share": (0.1, 0.2, 0.4),
         "power": (0.25, 0.5, 1.0),
         "nearness": (0.0, 0.5, 1.0),
@@ -26,19 +30,25 @@ class RandomForest(PairRegressor):
 
     trees: int = 40
     """Trees in the forest."""
-    leaf_size: int = 5
+    leaf_size: int = 3
     """The fewest pairs in a leaf."""
-    column_share: float = 0.25
+    column_share: float = 0.4
     """The share of the columns that a split chooses among."""
     row_share: float = 0.2
     """The size of a tree's bootstrap sample, as a share of the training pairs."""
+    pair_copies: int = 0
+    """Repeats of the pair's own columns, so that most splits can choose the distance."""
     power: float = 0.5
     """The trees fit count^power, so that a few large flows do not decide every split."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         ranges.positive(self, "trees", "leaf_size")
+        ranges.not_negative(self, "pair_copies")
         ranges.share(self, "column_share", "row_share", "power")
+
+    def columns(self, vectors: Array) -> Array:
+        return np.hstack([vectors, *[vectors[:, -self.features.pair_width :]] * self.pair_copies])
 
     def learn(self, train: Sample, val: Sample | None) -> None:
         self.forest = RandomForestRegressor(
@@ -47,7 +57,7 @@ class RandomForest(PairRegressor):
             max_features=self.column_share,
             max_samples=max(round(self.row_share * len(train.flows)), 1),
             random_state=self.seed,
-        ).fit(train.vectors, train.flows**self.power)
+        ).fit(self.columns(train.vectors), train.flows**self.power)
 
     def regress(self, vectors: Array) -> Array:
-        return self.forest.predict(vectors) ** (1 / self.power)
+        return self.forest.predict(self.columns(vectors)) ** (1 / self.power)

@@ -58,6 +58,7 @@ class GMEL(GraphLearner, BoostedTrees):
     }
 
     steps: int = 1500
+    trees: int = 200
     heads: int = 1
     """Attention heads in a layer."""
 

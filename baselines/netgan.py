@@ -45,8 +45,7 @@ class Generator(nn.Module):
 
 
 class CausalConvolution(nn.Linear):
-    """y_t = W·[x_t, x_(t−dilation), …] along W×L×width walks. On walks this short, one matrix
-    product is several times faster than `nn.Conv1d`."""
+    """y_t = W·[x_t, x_(t−dilation), …] along W×L×width walks, as one matrix product."""
 
     def __init__(self, width: int, kernel: int, dilation: int) -> None:
         super().__init__(kernel * width, width)
@@ -99,7 +98,8 @@ class NetGAN(GenerativeModel):
         "the region as in Rong et al. (2023), arXiv:2306.03390"
     )
     presets = {
-        "synthetic": {"steps": 600, "dropout": 0.0, "batch_zones": 80},
+        "synthetic": {"steps": 400, "dropout": 0.0, "batch_zones": 48, "floor": 0.1},
+        "imported": {"batch_zones": 64},
         "check": {"steps": 3, "width": 8, "walks": 16, "samples": 4},
     }
     search_space = {
@@ -109,8 +109,9 @@ class NetGAN(GenerativeModel):
         "critic_steps": (1, 3),
     }
 
-    steps: int = 3000
+    steps: int = 2000
     learning_rate: float = 0.001
+    floor: float = 0.6
     heads: int = 1
     """Attention heads in a layer of the generator."""
     walks: int = 128

@@ -28,7 +28,7 @@ class SVR(PairRegressor):
     citation = "Drucker et al. (1997), Support vector regression machines"
     presets = {"synthetic": {"pairs": 4000}, "check": {"pairs": 200}}
     search_space = {
-        "gamma": (0.03, 0.1, 0.3),
+        "gamma": (0.1, 0.3, 1.0),
         "pair_gamma": (0.03, 0.1, 0.3),
         "penalty": (1.0, 3.0, 10.0),
         "epsilon": (0.1, 0.3, 0.5),
@@ -37,9 +37,9 @@ class SVR(PairRegressor):
 
     pairs: int = 10_000
     floor: float = 0.5
-    gamma: float = 0.1
+    gamma: float = 0.3
     """The kernel's γ on the zones' attributes, times the number of those columns."""
-    pair_gamma: float = 0.05
+    pair_gamma: float = 0.1
     """Its γ on distance and the two flags, which the many attributes would otherwise drown."""
     penalty: float = 3.0
     """C, the cost of an error beyond ε."""
@@ -62,7 +62,7 @@ class SVR(PairRegressor):
         """f_ij = b + Σ_s α_s·exp(−γ‖[x_i, x_j, pair features] − s‖²) on candidates. n×n.
 
         The exponent is a sum of an origin's, a destination's and a pair's part. Working out the
-        first two once per zone is about a hundred times faster than the library's `predict`.
+        first two once per zone is many times faster than the library's `predict`.
         """
         cuts = [self.features.zone_width, 2 * self.features.zone_width]
         support = np.split(self.machine.support_vectors_.astype(np.float32), cuts, axis=1)
@@ -74,7 +74,7 @@ class SVR(PairRegressor):
         lifted = np.vstack([2 * support[2].T, -np.ones(len(support[2]))], dtype=np.float32)
         sums = np.zeros(env.candidates.shape)
         for origin in np.flatnonzero(env.candidates.any(axis=1)):
-            between = self.features.pairs(env, origin[None])[0] * scales[2]
+            between = self.features.pairs(env, np.array([origin]))[0] * scales[2]
             between = np.column_stack([between, (between**2).sum(axis=1)])
             for at in range(0, env.size, DESTINATIONS_AT_ONCE):
                 part = slice(at, at + DESTINATIONS_AT_ONCE)

@@ -23,7 +23,7 @@ class UnconstrainedGravity(Adapter):
 
     variance_power: float = 1.0
     """The loss is the Tweedie deviance of this power: 0 is squared error, 1 is Poisson's."""
-    balance: float = 1.0
+    balance: float = 0.5
     """A pair weighs its environment's number of pairs^(−balance): at 1 all environments tie."""
 
     def __post_init__(self) -> None:

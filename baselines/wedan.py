@@ -75,18 +75,20 @@ class WeDAN(FlowDiffusion):
 
     citation = "Rong et al. (2025), the benchmark of commuting flow generation, arXiv:2407.15823"
     presets = {
-        "synthetic": {"steps": 600, "dropout": 0.0, "samples": 4},
+        "synthetic": {"steps": 400, "dropout": 0.0, "samples": 4},
+        "imported": {"batch_zones": 64},
         "check": {"steps": 4, "width": 8, "depth": 2, "samples": 4, "sampling_steps": 2},
     }
     search_space = {
         "learning_rate": (0.001, 0.003, 0.01),
         "dropout": (0.0, 0.1, 0.2),
         "weight_decay": (0.001, 0.1),
-        "floor": (0.1, 0.3, 1.0),
+        "floor": (0.1, 0.3, 0.6),
     }
 
     depth: int = 3
-    steps: int = 5000
+    steps: int = 3000
+    samples: int = 8
     tokens: int = 0
     """Values of a node that attend to each other between layers; 0 leaves that part out."""
 
