@@ -6,6 +6,7 @@ import json
 import os
 import re
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -37,21 +38,27 @@ def cannot_write(path: Path, error: OSError) -> InputError:
     )
 
 
-def write_whole(path: Path, content: bytes | str) -> None:
-    """Replace a file in one step, so that a crash or a full disk leaves the old one."""
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file that takes the path's place once whole: a crash or a full disk leaves the old one."""
     partial = path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
+        yield partial
         partial.replace(path)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def write_whole(path: Path, content: bytes | str) -> None:
+    """Replace a file in one step, with content that has reached the disk."""
+    with replacing(path) as partial, partial.open("wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def refuse_newer(path: Path, supported: int) -> None:

@@ -1,10 +1,8 @@
 """Predicted flows, and the files that they can be written to."""
 
-import contextlib
 import hashlib
 import os
-import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,7 +11,7 @@ import pyarrow as pa
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError
-from benchmark.files import cannot_write
+from benchmark.files import cannot_write, replacing
 from benchmark.importing import omx
 from benchmark.importing.reading import counted
 from benchmark.predicting import long_table
@@ -46,7 +44,7 @@ class PredictedFlows:
     def save(self, path: str | Path) -> None:
         """Write a long .csv or .parquet table, or an OpenMatrix file, .omx."""
         suffix = check_table(Path(path), self._inputs)
-        with _replacing(Path(path)) as partial:
+        with replacing(Path(path).expanduser()) as partial:
             if suffix == ".omx":
                 omx.write(partial, [z for env in self.regions for z in env.zone_ids], self.matrices)
             elif suffix == ".parquet":
@@ -60,7 +58,7 @@ class PredictedFlows:
 
         suffix = check_map(Path(path), self._inputs, self.regions[0].coordinates is not None)
         figure = flow_map(self.title, self.regions, self.matrices, self._geographic)
-        with _replacing(Path(path)) as partial:
+        with replacing(Path(path).expanduser()) as partial:
             figure.savefig(partial, format=suffix[1:], dpi=160, bbox_inches="tight")
 
 
@@ -92,19 +90,3 @@ def _check_path(path: Path, suffixes: tuple[str, ...], inputs: Collection[str]) 
     except OSError as error:
         raise cannot_write(path, error) from None
     return path.suffix.lower()
-
-
-@contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    """A file that takes the path's place once whole. Flows can be too many to hold as bytes."""
-    path = path.expanduser()
-    partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        partial.replace(path)
-    except OSError as error:
-        raise cannot_write(path, error) from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
