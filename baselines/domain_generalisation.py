@@ -33,6 +33,18 @@ class GroupDRO(DomainGeneralisation):
 
     citation = "Sagawa et al. (2020), Distributionally robust neural networks for group shifts"
     search_space = {**NeuralAdapter.search_space, "eta": (0.001, 0.01, 0.1)}
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3, "eta": 0.001},
+        "counties": {
+            "steps": 2400,
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+            "eta": 0.1,
+        },
+    }
 
     eta: float = 0.01
     """η: each step multiplies q_e by exp(η·R_e)."""
@@ -73,6 +85,11 @@ class VREx(Annealed):
     """Minimises mean(R) + λ·Var(R) over domains."""
 
     citation = "Krueger et al. (2021), Out-of-distribution generalization via risk extrapolation"
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
+        "counties": {"steps": 2400, "weight_decay": 0.1, "dropout": 0.1},
+    }
 
     def loss(self, batch: Batch, step: int) -> Tensor:
         return self.objective(self.domain_risks(self.network(batch).scores, batch)[1], step)
@@ -100,6 +117,17 @@ class IRM(Annealed):
     """Minimises mean(R) + λ·(the IRMv1 penalty): no domain should want the scores rescaled."""
 
     citation = "Arjovsky et al. (2019), Invariant risk minimization"
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {
+            "steps": 200,
+            "learning_rate": 0.003,
+            "dropout": 0.1,
+            "width": 64,
+            "penalty_weight": 0.1,
+        },
+        "counties": {"steps": 2400, "dropout": 0.1, "penalty_weight": 0.1},
+    }
 
     def loss(self, batch: Batch, step: int) -> Tensor:
         scores = self.network(batch).scores
@@ -114,6 +142,25 @@ class DANN(DomainGeneralisation):
 
     citation = "Ganin et al. (2016), Domain-adversarial training of neural networks"
     search_space = {**NeuralAdapter.search_space, "penalty_weight": (0.01, 0.1, 1.0)}
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {
+            "steps": 200,
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+            "penalty_weight": 1.0,
+        },
+        "counties": {
+            "steps": 2400,
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+            "penalty_weight": 1.0,
+        },
+    }
 
     penalty_weight: float = 0.1
     """λ"""

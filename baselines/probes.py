@@ -23,6 +23,17 @@ class PairAllocMLP(NeuralAdapter):
 
     family = "probe"
     citation = "Liu et al., OpFlow (PairAllocMLP)"
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
+        "counties": {
+            "steps": 2400,
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+        },
+    }
 
 
 class CountMLP(PairMLP):
@@ -45,6 +56,11 @@ class RawCountMLP(NeuralAdapter):
     citation = "Liu et al., OpFlow (RawCountMLP)"
     allocates_only = False
     search_space = {**NeuralAdapter.search_space, "error": ("squared", "log-squared", "poisson")}
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {"steps": 200},
+        "counties": {"steps": 2400, "weight_decay": 0.1, "dropout": 0.1},
+    }
 
     error: Literal["squared", "log-squared", "poisson"] = "poisson"
     """The loss on counts."""
@@ -88,6 +104,17 @@ class ScaleAwareMLP(NeuralAdapter):
     family = "probe"
     citation = "Liu et al., OpFlow (ScaleAwareMLP)"
     allocates_only = False
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
+        "counties": {
+            "steps": 2400,
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+        },
+    }
 
     count_weight: float = 1.0
     """The weight of the counts' log error beside the outflows', as OpFlow's scale branch has."""

@@ -81,7 +81,23 @@ class OpFlowContext(OpFlow):
         "dropout": (0.0, 0.1, 0.3),
         "input_dropout": (0.0, 0.1, 0.3),
     }
-    presets = {**OpFlow.presets, "counties": {"steps": 2400, "dropout": 0.1, "weight_decay": 0.1}}
+    presets = {
+        **OpFlow.presets,
+        "synthetic": {
+            "steps": 200,
+            "learning_rate": 0.03,
+            "weight_decay": 0.3,
+            "dropout": 0.3,
+            "input_dropout": 0.1,
+        },
+        "counties": {
+            "steps": 2400,
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "input_dropout": 0.1,
+        },
+    }
 
     risk: Literal["worst", "mean"] = "mean"
     interaction_weight: float = 1.0

@@ -34,10 +34,11 @@ class OpFlow(OpFlowSettings):
     }
     presets = {
         **OpFlowSettings.presets,
+        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.1, "width": 64},
         "counties": {
             "steps": 2400,
-            "dropout": 0.1,
             "weight_decay": 0.1,
+            "dropout": 0.1,
             "risk_softness": 0.05,
             "risk_memory": 0.95,
         },
