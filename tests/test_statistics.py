@@ -102,8 +102,8 @@ def contest_of(runs, task):
     return next(c for c in contests(runs.gathered()) if c.condition.task == task)
 
 
-def test_equal_models_are_rarely_ranked_apart_and_a_worse_one_always():
-    random, split, caught = np.random.default_rng(0), [], []
+def test_a_truly_best_model_is_rarely_denied_and_a_worse_one_always():
+    random, denied, caught = np.random.default_rng(0), [], []
     for _ in range(120):
         runs = Runs()
         for at, values in enumerate(county_scores(random, [0.3] * 5 + [0.37], 40, 1, 0)):
@@ -111,10 +111,10 @@ def test_equal_models_are_rarely_ranked_apart_and_a_worse_one_always():
             runs.add(
                 Board("mine"), f"m{at}", Condition("regions"), {None: lambda _, r=rows: r}, [0]
             )
-        *equal, worse = (s.rank for s in contest_of(runs, "regions").standings("row_kl").values())
-        split.append(set(equal) != {1})
-        caught.append(worse > 1)
-    assert np.mean(split) <= 0.1  # 5%, and what 120 trials can add to it.
+        *equal, worse = (s.best for s in contest_of(runs, "regions").standings("row_kl").values())
+        denied += [not best for best in equal]
+        caught.append(not worse)
+    assert np.mean(denied) <= 0.05
     assert all(caught)
 
 
@@ -129,7 +129,7 @@ def test_an_erratic_model_may_be_bold_but_never_outranks_a_better_mean():
     for model, start in {"best": 0.3, "second": 0.4}.items():
         add_sweep(runs, model, "q2", start, severities=[1.0])
     erratic = {None: lambda seed: [row("env10", 0.3 + seed)]}
-    runs.add(SYNTHETIC, "erratic", Condition("q2", 1.0), erratic, [0, 1])
+    runs.add(SYNTHETIC, "erratic", Condition("q2", 1.0), erratic, [0, 1, 2])
     found = {m: (s.rank, s.best) for m, s in contest_of(runs, "q2").standings("row_kl").items()}
     assert found == {"best": (1, True), "second": (2, False), "erratic": (2, True)}
 
@@ -142,6 +142,7 @@ def test_pairing_finds_a_gap_that_overlapping_intervals_hide():
     for metric in ("row_kl", "row_cpc"):
         standings = contest_of(runs, "q2").standings(metric)
         assert {m: s.rank for m, s in standings.items()} == {"better": 1, "worse": 2, "once": None}
+        assert not any(s.best for s in standings.values()), "the best mean is untested"
         assert covers(standings["better"].estimate, standings["worse"].estimate.mean)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from benchmark.metrics import METRICS
 from benchmark.report.intervals import Estimate
 from benchmark.report.results import CHANGED, MARKS, Result
-from benchmark.report.standings import AVERAGE, Contest
+from benchmark.report.standings import AVERAGE, FEWEST_WORLDS, Contest
 from benchmark.report.table import Heading, Row, Table, Value
 
 INTERVALS = (
@@ -60,6 +60,8 @@ def model_table(
     general = [GIVEN.format(first.board.given)] * (first.board.given != "none")
     general += [INTERVALS] * any(value.seed_text for value in values)
     general += [BOLD.format(PAIRING[first.draws_world])] * any(value.best for value in values)
+    if first.draws_world and any(0 < (value.seeds or 0) < FEWEST_WORLDS for value in values):
+        general.append(f"Scores of fewer than {FEWEST_WORLDS} seeds are not tested, so never bold.")
     if any(value.seed_text.startswith("≥") and not value.blank for value in values):
         general.append("An average shows the seeds of the split that has the fewest.")
     statuses = {value.status for value in values}

@@ -21,6 +21,8 @@ COUNTIES = "counties"
 SPLITS = {"randsp": "RandSP", "geosp": "GeoSP", "oppsp": "OppSP"}
 AVERAGE = Condition("average")
 HEADLINE = ("row_kl", "row_cpc", "log_rmse")
+FEWEST_WORLDS = 3
+"""Seeds that a synthetic rank needs. With two, even the worst model would tie with the best."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Standing:
     gap: Estimate = field(default_factory=Estimate)
     """The paired difference to the best."""
     p_value: float = math.nan
-    """Of that difference, corrected for every pair of the contest."""
+    """Of that difference, corrected over all the comparisons with the best."""
     best: bool = False
     """Not distinguishable from the best."""
 
@@ -106,20 +108,22 @@ class Contest:
     def _stand(self, metric: str) -> dict[str, Standing]:
         found = {model: Standing(result.estimate(metric)) for model, result in self.results.items()}
         models = self.comparable(metric)
-        # One drawn world says nothing about how much a difference varies.
-        fewest = 2 if self.draws_world else 1
-        order = [at for at, m in enumerate(models) if self.results[m].seeds >= fewest]
+        sign = -1 if METRICS[metric].higher_is_better else 1
+        by_mean = sorted(range(len(models)), key=lambda at: sign * found[models[at]].estimate.mean)
+        fewest = FEWEST_WORLDS if self.draws_world else 1
+        order = [at for at in by_mean if self.results[models[at]].seeds >= fewest]
         if not order:
             return found
-        sign = -1 if METRICS[metric].higher_is_better else 1
-        order.sort(key=lambda at: sign * found[models[at]].estimate.mean)
         everyone = self._compare(metric)
         contrast = Contrast(*(part[np.ix_(order, order)] for part in everyone))
-        pairs = np.triu_indices(len(order), 1)
-        p_values = np.full(contrast.error.shape, np.nan)
-        p_values[pairs] = comparisons.holm(contrast.p_value()[pairs])
+        p_values = contrast.p_value()
+        for place, row in enumerate(p_values):
+            row[: place + 1] = np.nan
+            row[:] = comparisons.holm(row)
         beats = (p_values < LEVEL) & (sign * contrast.difference < 0)
         ranks = tied_ranks(beats)
+        # If the best mean has too few seeds to be tested, nobody is known to be as good.
+        contested = len(order) > 1 and order[0] == by_mean[0]
         for place, at in enumerate(order):
             found[models[at]] = Standing(
                 found[models[at]].estimate,
@@ -127,7 +131,7 @@ class Contest:
                 ranks[place],
                 contrast.at(place, 0).estimate() if place else Estimate(),
                 float(p_values[0, place]),
-                len(order) > 1 and not beats[0, place],
+                contested and not beats[0, place],
             )
         return found
 

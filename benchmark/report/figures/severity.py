@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from benchmark.report.figures import style
-from benchmark.report.standings import Contest
+from benchmark.report.standings import FEWEST_WORLDS, Contest
 from benchmark.report.tables import ablation_effects
 
 Look = tuple[str, str, Literal["-", "--", "-.", ":"]]
@@ -52,7 +52,9 @@ def _sweep(axes: Axes, contests: Sequence[Contest], task: str, looks: dict[str, 
     for model, (colour, marker, dashes) in looks.items():
         estimates = np.array([contest.results[model].estimate("row_kl") for contest in own])
         mean, low, high = estimates.reshape(-1, 3).T
-        axes.fill_between(severities, low, high, color=colour, alpha=0.15, linewidth=0)
+        # The band of two seeds would fill the panel.
+        enough = [contest.results[model].seeds >= FEWEST_WORLDS for contest in own]
+        axes.fill_between(severities, low, high, enough, color=colour, alpha=0.15, linewidth=0)
         axes.plot(severities, mean, color=colour, marker=marker, linestyle=dashes, mew=0.7)
         means += mean[mean > 0].tolist()
     if not means:
@@ -71,7 +73,10 @@ def _legend(figure: Figure, contests: Sequence[Contest], looks: dict[str, Look])
     figure.legend(lines, list(looks), loc="outside upper center", ncols=3)
     seeds = {r.seeds for contest in contests for r in contest.scored if r.model in looks}
     count = " to ".join(map(str, sorted({min(seeds), max(seeds)})))
-    figure.supxlabel(f"Means with 95% intervals; seeds: {count}", fontsize=6.5, color="#555555")
+    bands = (
+        f"95% bands from {FEWEST_WORLDS} seeds on" if min(seeds) < FEWEST_WORLDS else "95% bands"
+    )
+    figure.supxlabel(f"Means with {bands}; seeds: {count}", fontsize=6.5, color="#555555")
 
 
 def _ablations(axes: Axes, contests: Sequence[Contest]) -> None:

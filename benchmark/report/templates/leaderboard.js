@@ -180,7 +180,7 @@ function legend({ board, rows }, scale) {
   const marks = Object.entries(data.marks).filter(([mark]) => rows.some((row) => row.marks.includes(mark)));
   const lines = [
     board.drawsWorld
-      ? "Line and ±: the 95% interval over seeds. Ranks pair the models by seed, and need two seeds."
+      ? "Line and ±: the 95% interval over seeds. Ranks pair the models by seed, and need three seeds."
       : "Line and ±: the 95% interval over seeds. Band: over resampled test regions too.",
     "Bold: not distinguishable from the best. Ranks come from paired, Holm-corrected tests, so models with overlapping intervals can differ in rank.",
     rows.some((row) => row.score.mean > scale.to) && "→ Beyond the end of the axis.",
