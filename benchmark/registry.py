@@ -160,7 +160,7 @@ class Catalogue(Mapping[str, Listing]):
         for plugin in dict.fromkeys(map(Plugin.read, plugins)):
             found += _loaded(plugin.module, plugin.text, plugin.load(), plugin)
         self._listings: dict[str, Listing] = {}
-        for listing in sorted(found, key=lambda listing: family_rank(listing.family)):
+        for listing in sorted(found, key=_list_order):
             first = self._listings.setdefault(listing.name, listing)
             if first.module != listing.module:
                 raise InputError(
@@ -192,6 +192,11 @@ def installed_packages() -> set[str]:
 def family_rank(family: str) -> int:
     """Where a family stands in lists and tables; unknown ones come last."""
     return list(FAMILIES).index(family) if family in FAMILIES else len(FAMILIES)
+
+
+def _list_order(listing: Listing) -> tuple[int, bool, bool]:
+    """By family. Its namesake comes first, and its ablations last."""
+    return family_rank(listing.family), bool(listing.ablation_of), listing.name != listing.family
 
 
 def _loaded(
