@@ -1,0 +1,33 @@
+"""The published tables, and the pages that quote and link to them."""
+
+import re
+import shutil
+
+import pytest
+
+from tests.conftest import ROOT
+
+
+def tables(folder):
+    return {path.name: path.read_text(encoding="utf-8") for path in folder.glob("tables/*.md")}
+
+
+def test_the_stored_scores_give_the_published_tables(cli, tmp_path):
+    for part in ("scores", "entries"):
+        shutil.copytree(ROOT / "results" / part, tmp_path / "copy" / part)
+    cli("report", "copy")
+    assert tables(tmp_path / "copy") == tables(ROOT / "results") != {}
+
+
+def test_the_readmes_scores_are_rows_of_the_published_tables():
+    readme, published = (ROOT / "README.md").read_text(encoding="utf-8"), tables(ROOT / "results")
+    quoted = re.findall(r"^\| Model \|.*?\n\n", readme, re.DOTALL | re.MULTILINE)
+    for table, name in zip(quoted, ("counties.row-kl.md", "synthetic.scores.md"), strict=True):
+        row_kl = published[name].split("\n\n")[1]
+        assert set(table.strip().splitlines()) <= set(row_kl.splitlines())
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))])
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
