@@ -16,8 +16,6 @@ from benchmark.report.figures import style
 from benchmark.report.results import Result
 from benchmark.report.standings import Contest
 
-SHORTEST = 0.01
-"""Seconds. Faster fits are drawn here."""
 _LABEL_SIZE = 6
 _LOOKS = {
     "floor": (style.GREY, "X"),
@@ -31,7 +29,10 @@ _LOOKS = {
 
 
 def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure:
-    seconds = np.array([max(result.fit_seconds or 0, SHORTEST) for result in results])
+    seconds = np.array([result.fit_seconds or 0 for result in results])
+    # Two decades or so: models that fit in no time would squeeze the others into a corner.
+    shortest = 10.0 ** round(math.log10(max(seconds.max(), 1.0)) - 2)
+    seconds = seconds.clip(min=shortest)
     scores = np.array([max(result.estimate("row_kl").mean, 1e-6) for result in results])
     families = np.array([result.entry.about.family for result in results])
     figure = style.canvas(2.6 + 0.08 * min(len(results), 30))
@@ -49,7 +50,8 @@ def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure
         (scores.min() / 1.35, scores.max() * 1.2),
     )
     axes.set(xscale="log", yscale="log", xlim=times, ylim=accuracies)
-    axes.set(xlabel=f"processor seconds per fit (at least {SHORTEST})", ylabel="Row-KL (log scale)")
+    axes.set_xlabel(f"processor seconds per fit (at least {shortest:g})")
+    axes.set_ylabel("Row-KL (log scale)")
     axes.set_title(f"{contest.board}: {contest.label}", wrap=True)
     style.plain_log_ticks(axes.xaxis, *times)
     style.plain_log_ticks(axes.yaxis, *accuracies)
