@@ -14,7 +14,7 @@ from benchmark.data.counties import RANDSP, Counties
 from benchmark.metrics import cpc
 from benchmark.registry import Catalogue
 from benchmark.runs.plan import adapter_of
-from benchmark.scoring import Case, Fitted
+from benchmark.scoring import Case, Fitted, construct
 from benchmark.settings import resolve
 
 SEED = 0
@@ -36,7 +36,7 @@ def main() -> None:
     print("model,seed,counties,cpc,cpc_without_diagonal")
     for name in names:
         adapter = adapter_of(Catalogue([]).find(name))
-        model = adapter(**resolve(adapter, suite.presets, {}), seed=SEED)
+        model = construct(adapter, resolve(adapter, suite.presets, {}), SEED, "cpu")
         fitted = Fitted(model, split.train, split.val)
         whole, apart = np.nanmean([both_scores(fitted, case) for case in cases], axis=0)
         print(f"{name},{SEED},{len(cases)},{whole:.4f},{apart:.4f}")

@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from tqdm import tqdm
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError
 from benchmark.external import names
 from benchmark.files import PARTIAL, cannot_write, inert, slug
+from benchmark.progress import progress
 from benchmark.suites import Condition, Suite
 
 FORMAT = 1
@@ -85,7 +85,7 @@ def export(
             index = csv.writer(file, lineterminator="\n")
             index.writerow(_COLUMNS)
             rows = _rows(suite, conditions, seeds, _Files(partial), exported)
-            for row in tqdm(rows, unit=" environments", leave=False, disable=None):
+            for row in progress(rows, unit=" environments", leave=False, disable=None):
                 index.writerow(map(inert, row))
         about = {"format": FORMAT, "suite": suite.name, "split_seed": suite.split_seed}
         (partial / "manifest.json").write_text(json.dumps(about) + "\n")
