@@ -143,3 +143,17 @@ def test_command_checks_files_names_and_selections(cli, tmp_path):
     assert "radiation conforms" in cli("check", "best-classical", "--only", "masks").stdout
     assert "Did you mean 'gravity'" in cli("check", "gravty", status=2).stderr
     assert "absent.py" in cli("check", "absent.py", status=2).stderr
+
+
+def test_a_plugin_that_imports_torch_only_in_fit_is_seeded(cli, tmp_path):
+    (tmp_path / "late.py").write_text(
+        "from benchmark import Adapter, register\n"
+        "@register('late')\n"
+        "class Late(Adapter):\n"
+        "    def fit(self, train, val):\n"
+        "        import torch\n"
+        "        self.level = torch.rand(1).item()\n"
+        "    def predict_counts(self, env):\n"
+        "        return self.level * env.candidates\n"
+    )
+    assert "late conforms" in cli("check", "late.py", "--only", "same-seed").stdout

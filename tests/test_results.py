@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from benchmark.store.folder import Folder
 from tests.conftest import ROOT
 
 
@@ -31,3 +32,18 @@ def test_the_readmes_scores_are_rows_of_the_published_tables():
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_repeating_runs_tells_the_same_from_changed_scores_and_code(lab):
+    def repeat(status):
+        script = ROOT / "scripts" / "repeat_runs.py"
+        return lab.launch(script, "runs", "--plugin", lab.plugin).finish(status)
+
+    lab.run(seeds=1)
+    assert re.search(r"decay on quick/base, seed 0: all \d+ scores are the same", repeat(0))
+    (record,) = Folder(lab.out).records().values()
+    record.tests["base"]["row_kl"][0] += 0.001
+    Folder(lab.out).add(record)
+    assert re.search(r"1 of \d+ scores differ, by up to 0.001", repeat(1))
+    lab.plugin.write_text(lab.plugin.read_text() + "\nEDITED = True\n")
+    assert "its code or data has changed" in repeat(1)

@@ -134,7 +134,10 @@ def _ablations(contests: Sequence[Contest]) -> Iterator[Table]:
     def p_value(effects: dict[str, Effect], result: Result) -> str:
         return p_text(effects[result.model].p_value) if result.model in effects else ""
 
-    note = "Change: the ablation less the full model, paired. p is Holm-corrected over ablations."
+    note = (
+        "Change: the ablation less the full model, paired. p is Holm-corrected over ablations. "
+        "Bold is another test, against the best row, so the two can disagree."
+    )
     for full in dict.fromkeys(contest.ablated for contest in contests):
         own = [contest for contest in contests if contest.ablated == full]
         for metric in SYNTHETIC_METRICS if own[0].draws_world else HEADLINE:

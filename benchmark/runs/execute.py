@@ -1,9 +1,7 @@
 """Carrying out one run, inside a worker."""
 
 import contextlib
-import importlib
 import json
-import re
 import sys
 import traceback
 from collections.abc import Callable, Sequence
@@ -18,7 +16,6 @@ from benchmark.runs.provenance import Stopwatch
 from benchmark.scoring import Case, Fitted, InvalidPrediction, constrain, construct, score
 from benchmark.store.records import Record, Scores, as_columns, now
 
-_TORCH = re.compile(r"^\s*(import|from) torch", re.MULTILINE)
 _loaded_code: dict[str, str] = {}
 _checked_data: set[tuple[str, str]] = set()
 
@@ -58,8 +55,6 @@ def load_model(run: Run) -> type[Adapter]:
     """The run's class, provided that this process holds the code that the driver saw."""
     model = adapter_of(run.model)
     if run.model.module not in _loaded_code:
-        if run.model.plugin and _TORCH.search(run.model.plugin.text):
-            importlib.import_module("torch")  # If `fit` were the first to, it would be unseeded.
         _loaded_code[run.model.module] = run.model.fingerprint()
     if _loaded_code[run.model.module] != run.code:
         raise InputError(

@@ -1,5 +1,7 @@
 """Turning what the user asked for into runs. Every mistake is found here, before any training."""
 
+import importlib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +14,8 @@ from benchmark.registry import Catalogue, Listing
 from benchmark.settings import Settings, resolve
 from benchmark.store.records import About, Board, Entry, Record, Request, RunKey, variant_of
 from benchmark.suites import Condition, Suite, TrainingSet, find_suites
+
+_TORCH = re.compile(r"^\s*(import|from) torch", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,8 @@ def adapter_of(listing: Listing) -> type[Adapter]:
         raise InputError(
             f"{listing.name} only chooses among stored runs. Name one of its members: {members}."
         )
+    if listing.plugin and _TORCH.search(listing.plugin.text):
+        importlib.import_module("torch")  # If `fit` were the first to, it would be unseeded.
     return model
 
 
