@@ -20,6 +20,17 @@ from benchmark.neural.training import Schedule
 
 class DomainGeneralisation(NeuralAdapter):
     family = "domain-generalisation"
+    presets = {
+        **NeuralAdapter.presets,
+        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
+        "counties": {
+            "steps": 2400,
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+        },
+    }
 
     def domain_risks(self, scores: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
         """The domains in the batch, and each one's mean row cross-entropy R_e."""
@@ -34,16 +45,8 @@ class GroupDRO(DomainGeneralisation):
     citation = "Sagawa et al. (2020), Distributionally robust neural networks for group shifts"
     search_space = {**NeuralAdapter.search_space, "eta": (0.001, 0.01, 0.1)}
     presets = {
-        **NeuralAdapter.presets,
+        **DomainGeneralisation.presets,
         "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3, "eta": 0.001},
-        "counties": {
-            "steps": 2400,
-            "learning_rate": 0.003,
-            "weight_decay": 0.1,
-            "dropout": 0.3,
-            "width": 64,
-            "eta": 0.1,
-        },
     }
 
     eta: float = 0.01
@@ -85,11 +88,6 @@ class VREx(Annealed):
     """Minimises mean(R) + λ·Var(R) over domains."""
 
     citation = "Krueger et al. (2021), Out-of-distribution generalization via risk extrapolation"
-    presets = {
-        **NeuralAdapter.presets,
-        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
-        "counties": {"steps": 2400, "weight_decay": 0.1, "dropout": 0.1},
-    }
 
     def loss(self, batch: Batch, step: int) -> Tensor:
         return self.objective(self.domain_risks(self.network(batch).scores, batch)[1], step)
@@ -118,7 +116,7 @@ class IRM(Annealed):
 
     citation = "Arjovsky et al. (2019), Invariant risk minimization"
     presets = {
-        **NeuralAdapter.presets,
+        **DomainGeneralisation.presets,
         "synthetic": {
             "steps": 200,
             "learning_rate": 0.003,
@@ -126,7 +124,14 @@ class IRM(Annealed):
             "width": 64,
             "penalty_weight": 0.1,
         },
-        "counties": {"steps": 2400, "dropout": 0.1, "penalty_weight": 0.1},
+        "counties": {
+            "steps": 2400,
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+            "penalty_weight": 0.1,
+        },
     }
 
     def loss(self, batch: Batch, step: int) -> Tensor:
@@ -143,17 +148,9 @@ class DANN(DomainGeneralisation):
     citation = "Ganin et al. (2016), Domain-adversarial training of neural networks"
     search_space = {**NeuralAdapter.search_space, "penalty_weight": (0.01, 0.1, 1.0)}
     presets = {
-        **NeuralAdapter.presets,
+        **DomainGeneralisation.presets,
         "synthetic": {
             "steps": 200,
-            "learning_rate": 0.003,
-            "weight_decay": 0.1,
-            "dropout": 0.3,
-            "width": 64,
-            "penalty_weight": 1.0,
-        },
-        "counties": {
-            "steps": 2400,
             "learning_rate": 0.003,
             "weight_decay": 0.1,
             "dropout": 0.3,

@@ -16,13 +16,8 @@ from benchmark.neural.batch import Batch, Rows
 from benchmark.neural.networks import Network, Output, PairMLP, mlp
 
 
-@register("pair-alloc-mlp")
-@dataclass
-class PairAllocMLP(NeuralAdapter):
-    """An MLP on pair vectors, trained on each origin's shares."""
-
+class Probe(NeuralAdapter):
     family = "probe"
-    citation = "Liu et al., OpFlow (PairAllocMLP)"
     presets = {
         **NeuralAdapter.presets,
         "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
@@ -34,6 +29,14 @@ class PairAllocMLP(NeuralAdapter):
             "width": 64,
         },
     }
+
+
+@register("pair-alloc-mlp")
+@dataclass
+class PairAllocMLP(Probe):
+    """An MLP on pair vectors, trained on each origin's shares."""
+
+    citation = "Liu et al., OpFlow (PairAllocMLP)"
 
 
 class CountMLP(PairMLP):
@@ -49,18 +52,13 @@ class CountMLP(PairMLP):
 
 @register("raw-count-mlp")
 @dataclass
-class RawCountMLP(NeuralAdapter):
+class RawCountMLP(Probe):
     """The same MLP, trained on raw counts, in which origin scale and allocation are entangled."""
 
-    family = "probe"
     citation = "Liu et al., OpFlow (RawCountMLP)"
     allocates_only = False
     search_space = {**NeuralAdapter.search_space, "error": ("squared", "log-squared", "poisson")}
-    presets = {
-        **NeuralAdapter.presets,
-        "synthetic": {"steps": 200},
-        "counties": {"steps": 2400, "weight_decay": 0.1, "dropout": 0.1},
-    }
+    presets = {**Probe.presets, "synthetic": {"steps": 200}}
 
     error: Literal["squared", "log-squared", "poisson"] = "poisson"
     """The loss on counts."""
@@ -98,23 +96,11 @@ class TwoHeadMLP(PairMLP):
 
 @register("scale-aware-mlp")
 @dataclass
-class ScaleAwareMLP(NeuralAdapter):
+class ScaleAwareMLP(Probe):
     """The allocation MLP with a separate outflow head, and no exposure operators."""
 
-    family = "probe"
     citation = "Liu et al., OpFlow (ScaleAwareMLP)"
     allocates_only = False
-    presets = {
-        **NeuralAdapter.presets,
-        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
-        "counties": {
-            "steps": 2400,
-            "learning_rate": 0.003,
-            "weight_decay": 0.1,
-            "dropout": 0.3,
-            "width": 64,
-        },
-    }
 
     count_weight: float = 1.0
     """The weight of the counts' log error beside the outflows', as OpFlow's scale branch has."""

@@ -37,8 +37,10 @@ class OpFlow(OpFlowSettings):
         "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.1, "width": 64},
         "counties": {
             "steps": 2400,
+            "learning_rate": 0.003,
             "weight_decay": 0.1,
-            "dropout": 0.1,
+            "dropout": 0.3,
+            "width": 64,
             "risk_softness": 0.05,
             "risk_memory": 0.95,
         },

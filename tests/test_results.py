@@ -1,11 +1,15 @@
 """The published tables, and the pages that quote and link to them."""
 
+import math
 import re
 import shutil
 
 import pytest
 
+from benchmark.registry import Catalogue
+from benchmark.settings import resolve
 from benchmark.store.folder import Folder
+from benchmark.store.records import Board
 from tests.conftest import ROOT
 
 
@@ -47,3 +51,13 @@ def test_repeating_runs_tells_the_same_from_changed_scores_and_code(lab):
     assert re.search(r"1 of \d+ scores differ, by up to 0.001", repeat(1))
     lab.plugin.write_text(lab.plugin.read_text() + "\nEDITED = True\n")
     assert "its code or data has changed" in repeat(1)
+
+
+@pytest.mark.parametrize(("suite", "training"), [("synthetic", "base"), ("counties", "randsp")])
+def test_the_shipped_settings_are_the_best_stored_trials(suite, training):
+    catalogue = Catalogue()
+    for name, searches in (
+        Folder(ROOT / "results").document("tuned", Board(suite))["models"].items()
+    ):
+        best = min(searches[training]["trials"], key=lambda trial: trial["row_kl"] or math.inf)
+        assert resolve(catalogue[name].load(), [suite], {}) == best["settings"], name
