@@ -3,7 +3,8 @@
     python scripts/repeat_runs.py results --count 3
 
 The folder is only read. The exit status is 1 if a run differs, or if today's code, settings or data
-are not those that it was stored with.
+are not those that it was stored with. Another kind of processor rounds differently, which training
+amplifies, so runs are picked among those of this machine's kind unless you pass --any-processor.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from benchmark.registry import Catalogue
 from benchmark.report.cells import TRIALS
 from benchmark.runs.driver import Workers
 from benchmark.runs.plan import Run
+from benchmark.runs.provenance import versions
 from benchmark.store.folder import Folder
 from benchmark.store.records import Record
 from benchmark.suites import find_suite
@@ -40,6 +42,12 @@ def all_scores(record: Record) -> np.ndarray:
     return np.array([v for part in parts for name in METRICS for v in part.get(name, ())], float)
 
 
+def mean_row_kl(record: Record) -> float:
+    return float(
+        np.nanmean(np.array([v for t in record.tests.values() for v in t["row_kl"]], float))
+    )
+
+
 def difference(stored: Record, again: Record) -> str:
     """How two runs differ; empty if they do not."""
     if again.status != "ok":
@@ -51,7 +59,10 @@ def difference(stored: Record, again: Record) -> str:
     if not differing.any():
         return ""
     largest = np.abs(before - after)[differing].max()
-    return f"{differing.sum():,} of {len(before):,} scores differ, by up to {largest:.2g}"
+    return (
+        f"{differing.sum():,} of {len(before):,} scores differ, by up to {largest:.2g}; "
+        f"the mean test Row-KL went from {mean_row_kl(stored):.6f} to {mean_row_kl(again):.6f}"
+    )
 
 
 def repeat(args: argparse.Namespace) -> int:
@@ -66,6 +77,15 @@ def repeat(args: argparse.Namespace) -> int:
     ]
     if not stored:
         raise InputError(f"{args.folder} holds no such runs. Name a folder that `run` wrote to.")
+    if not args.any_processor:
+        here, total = versions()["processor"], len(stored)
+        stored = [record for record in stored if record.versions.get("processor") == here]
+        if not stored:
+            raise InputError(
+                f"no run in {args.folder} was made on this kind of processor ({here}). "
+                "Pass --any-processor, and expect small differences."
+            )
+        print(f"{len(stored):,} of {total:,} runs were made on this kind of processor ({here}).")
     status = 0
     for record in random.Random(args.seed).sample(stored, min(args.count, len(stored))):
         run = run_of(record, catalogue)
@@ -83,6 +103,7 @@ def main() -> int:
     parser.add_argument("--count", type=options.whole_number(1), default=3, help="(3)")
     parser.add_argument("--suite", help="pick from this suite only")
     parser.add_argument("--seed", type=int, help="of the pick; by default it differs each time")
+    parser.add_argument("--any-processor", action="store_true", help="pick among all runs")
     options.add_plugin(parser)
     try:
         return repeat(parser.parse_args())

@@ -149,6 +149,18 @@ def test_every_figure_is_drawn_at_column_width(report):
         assert (report / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.parametrize("other", ["fast", "slow"])
+def test_fit_times_from_different_processors_carry_a_warning(tmp_path, other):
+    runs = Runs()
+    for model, processor in (("one", "fast"), ("two", other)):
+        folds, versions = county_folds(model, "randsp", 0.3), {"processor": processor}
+        runs.add(COUNTIES, model, Condition("randsp"), folds, [0], versions=versions)
+    write_report(Folder(tmp_path), runs.gathered())
+    for name in ("tables/counties.ranks.md", "leaderboard.html"):
+        text = (tmp_path / name).read_text(encoding="utf-8")
+        assert ("2 kinds of processor" in text) == (other == "slow")
+
+
 def test_a_report_of_failures_alone_is_written(tmp_path):
     runs = Runs()
     crash = county_folds("", "geosp", 0, lambda _: ("failed", "MemoryError"))

@@ -39,18 +39,20 @@ def test_links_lead_to_files(page):
 
 
 def test_repeating_runs_tells_the_same_from_changed_scores_and_code(lab):
-    def repeat(status):
+    def repeat(status, *flags):
         script = ROOT / "scripts" / "repeat_runs.py"
-        return lab.launch(script, "runs", "--plugin", lab.plugin).finish(status)
+        return lab.launch(script, "runs", "--plugin", lab.plugin, *flags).finish(status)
 
     lab.run(seeds=1)
     assert re.search(r"decay on quick/base, seed 0: all \d+ scores are the same", repeat(0))
     (record,) = Folder(lab.out).records().values()
     record.tests["base"]["row_kl"][0] += 0.001
+    record.versions["processor"] = "another"
     Folder(lab.out).add(record)
-    assert re.search(r"1 of \d+ scores differ, by up to 0.001", repeat(1))
+    assert "Pass --any-processor" in repeat(2)
+    assert re.search(r"1 of \d+ scores differ, by up to 0.001", repeat(1, "--any-processor"))
     lab.plugin.write_text(lab.plugin.read_text() + "\nEDITED = True\n")
-    assert "its code or data has changed" in repeat(1)
+    assert "its code or data has changed" in repeat(1, "--any-processor")
 
 
 @pytest.mark.parametrize(("suite", "training"), [("synthetic", "base"), ("counties", "randsp")])

@@ -10,7 +10,7 @@ from typing import Any
 from benchmark.metrics import METRICS
 from benchmark.registry import FAMILIES
 from benchmark.report.layout import GIVEN
-from benchmark.report.results import MARKS, Result
+from benchmark.report.results import MARKS, Result, timing_caveat
 from benchmark.report.standings import Contest, Standing
 from benchmark.report.table import BLANKS
 from benchmark.report.templates import render
@@ -66,7 +66,11 @@ def _board(contests: Sequence[Contest]) -> dict[str, Any]:
             for model, about in abouts.items()
         ],
         "tasks": [
-            {"name": contest.title, "rows": [row(contest, r) for r in contest.results.values()]}
+            {
+                "name": contest.title,
+                "rows": [row(contest, result) for result in contest.results.values()],
+                "timingCaveat": timing_caveat(contest.scored),
+            }
             for contest in contests
         ],
         "details": details,

@@ -1,7 +1,7 @@
 """One model under one condition, or averaged over several, as every part of a report shows it."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -112,6 +112,13 @@ class Result:
 
     def panels(self, metric: str) -> list[Panel]:
         return [_panel(cell, metric) for cell in self.cells]
+
+
+def timing_caveat(results: Iterable[Result]) -> str:
+    """Why the fit times of these results do not compare, if they do not."""
+    timed = (record for r in results if r.fit_seconds is not None for record in r.records())
+    kinds = len({(record.versions.get("processor"), record.device) for record in timed})
+    return f"Fit times come from {kinds} kinds of processor, so compare them roughly." * (kinds > 1)
 
 
 def _panel(cell: Cell, metric: str) -> Panel:

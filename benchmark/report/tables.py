@@ -14,7 +14,7 @@ from benchmark.report.breakdown_tables import breakdown_tables
 from benchmark.report.comparisons import holm
 from benchmark.report.intervals import Estimate
 from benchmark.report.layout import Column, metric_label, model_table, score_column
-from benchmark.report.results import Result
+from benchmark.report.results import Result, timing_caveat
 from benchmark.report.standings import HEADLINE, Contest
 from benchmark.report.table import Heading, Table, Value
 from benchmark.store.records import Board
@@ -106,8 +106,9 @@ def _ranks(contest: Contest, metric: str) -> Table:
         "The gap is paired, so its interval is often the narrowest. That interval is not "
         "corrected for multiple comparisons; p is. Fit: the median processor time of one fit."
     )
+    notes = list(filter(None, [note, timing_caveat(contest.scored)]))
     order = [result.model for result in contest.ranked(metric)]
-    return model_table(f"Ranks on {contest.board}: {contest.label}", columns, [note], order)
+    return model_table(f"Ranks on {contest.board}: {contest.label}", columns, notes, order)
 
 
 class Effect(NamedTuple):

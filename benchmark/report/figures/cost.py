@@ -13,7 +13,7 @@ from matplotlib.transforms import Bbox
 from benchmark.contract import Array
 from benchmark.registry import FAMILIES
 from benchmark.report.figures import style
-from benchmark.report.results import Result
+from benchmark.report.results import Result, timing_caveat
 from benchmark.report.standings import Contest
 
 _LABEL_SIZE = 6
@@ -56,6 +56,8 @@ def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure
     style.plain_log_ticks(axes.xaxis, *times)
     style.plain_log_ticks(axes.yaxis, *accuracies)
     figure.legend(loc="outside upper center", ncols=3, handlelength=1.2)
+    if caveat := timing_caveat(results):
+        figure.supxlabel(caveat, fontsize=_LABEL_SIZE)
     figure.draw_without_rendering()  # Labels can be placed only once the layout is settled.
     figure.set_layout_engine("none")
     _label(axes, np.column_stack([seconds, scores]), [result.model for result in results])

@@ -176,7 +176,7 @@ function showDetails(row, { board, task, metric }) {
   byId("details").scrollTop = 0;
 }
 
-function legend({ board, rows }, scale) {
+function legend({ board, task, rows }, scale) {
   const marks = Object.entries(data.marks).filter(([mark]) => rows.some((row) => row.marks.includes(mark)));
   const lines = [
     board.drawsWorld
@@ -185,6 +185,7 @@ function legend({ board, rows }, scale) {
     "Bold: not distinguishable from the best. Ranks come from paired, Holm-corrected tests, so models with overlapping intervals can differ in rank.",
     rows.some((row) => row.score.mean > scale.to) && "→ Beyond the end of the axis.",
     rows.some((row) => row.seedText.includes("/")) && "Seeds such as 3/30: three of the thirty that were asked for have finished.",
+    task.timingCaveat,
     ...marks.map((pair) => pair.join(" ")),
   ];
   return lines.filter(Boolean).map((line) => element("li", "", line));
