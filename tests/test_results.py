@@ -32,6 +32,13 @@ def test_the_readmes_scores_are_rows_of_the_published_tables():
         assert set(table.strip().splitlines()) <= set(row_kl.splitlines())
 
 
+def test_every_cell_of_the_county_table_has_a_score_and_its_seeds():
+    rows = tables(ROOT / "results")["counties.scores.md"].split("\n\n")[1].splitlines()[2:]
+    cells = [cell for row in rows for cell in row.strip("| ").split(" | ")[1:] if cell != "n/a"]
+    assert len(cells) == 12 * (len(rows) - 1)  # Only share-stable cannot serve new regions.
+    assert [cell for cell in cells if not re.search(r"\d\.\d+.* \(≥?[\d/]+\)$", cell)] == []
+
+
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))])
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
