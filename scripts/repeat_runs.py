@@ -23,7 +23,7 @@ from benchmark.runs.driver import Workers
 from benchmark.runs.plan import Run
 from benchmark.runs.provenance import versions
 from benchmark.store.folder import Folder
-from benchmark.store.records import Record
+from benchmark.store.records import Record, mean_score
 from benchmark.suites import find_suite
 
 
@@ -43,9 +43,7 @@ def all_scores(record: Record) -> np.ndarray:
 
 
 def mean_row_kl(record: Record) -> float:
-    return float(
-        np.nanmean(np.array([v for t in record.tests.values() for v in t["row_kl"]], float))
-    )
+    return float(np.mean([mean_score(scores, "row_kl") for scores in record.tests.values()]))
 
 
 def difference(stored: Record, again: Record) -> str:
