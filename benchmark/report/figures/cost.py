@@ -96,5 +96,10 @@ def _label(axes: Axes, places: Array, names: Sequence[str]) -> None:
 
 
 def _crossings(line: Path, box: Bbox, placed: Sequence[tuple[Path, Bbox]]) -> int:
-    """How often a label's line would run through another label, or another's line through it."""
-    return sum(line.intersects_bbox(other) + lead.intersects_bbox(box) for lead, other in placed)
+    """How often a label and its line would cross the other labels and their lines."""
+    return sum(
+        line.intersects_bbox(other)
+        + lead.intersects_bbox(box)
+        + line.intersects_path(lead, filled=False)
+        for lead, other in placed
+    )
