@@ -63,6 +63,14 @@ def difference(stored: Record, again: Record) -> str:
     )
 
 
+def made_on_this_kind(record: Record) -> bool:
+    """A run that does not name its processor's generation is judged by the name alone."""
+    here, there = versions(), record.versions
+    generation = there.get("processor-generation")
+    same_name = there.get("processor") == here["processor"]
+    return same_name and generation in (None, here.get("processor-generation"))
+
+
 def repeat(args: argparse.Namespace) -> int:
     catalogue = Catalogue(args.plugin)
     stored = [
@@ -77,7 +85,7 @@ def repeat(args: argparse.Namespace) -> int:
         raise InputError(f"{args.folder} holds no such runs. Name a folder that `run` wrote to.")
     if not args.any_processor:
         here, total = versions()["processor"], len(stored)
-        stored = [record for record in stored if record.versions.get("processor") == here]
+        stored = list(filter(made_on_this_kind, stored))
         if not stored:
             raise InputError(
                 f"no run in {args.folder} was made on this kind of processor ({here}). "

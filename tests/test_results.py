@@ -54,9 +54,14 @@ def test_repeating_runs_tells_the_same_from_changed_scores_and_code(lab):
     assert re.search(r"decay on quick/base, seed 0: all \d+ scores are the same", repeat(0))
     (record,) = Folder(lab.out).records().values()
     record.tests["base"]["row_kl"][0] += 0.001
-    record.versions["processor"] = "another"
+    name = record.versions["processor"]
+    for other in ({"processor": "another"}, {"processor": name, "processor-generation": "another"}):
+        record.versions = other
+        Folder(lab.out).add(record)
+        assert "Pass --any-processor" in repeat(2)
+    record.versions = {"processor": name}
     Folder(lab.out).add(record)
-    assert "Pass --any-processor" in repeat(2)
+    assert "1 of 1 runs were made on this kind" in repeat(1)
     assert re.search(r"1 of \d+ scores differ, by up to 0.001", repeat(1, "--any-processor"))
     lab.plugin.write_text(lab.plugin.read_text() + "\nEDITED = True\n")
     assert "its code or data has changed" in repeat(1, "--any-processor")

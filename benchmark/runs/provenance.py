@@ -26,19 +26,22 @@ def versions() -> dict[str, str]:
     found = {
         "python": platform.python_version(),
         "platform": f"{sys.platform}-{platform.machine()}",
-        "processor": _processor(),
+        "processor": _cpu_info("model name") or platform.processor(),
     }
+    # Virtual machines give one name to processors of several generations.
+    if family := _cpu_info("cpu family"):
+        found["processor-generation"] = f"family {family}, model {_cpu_info('model')}"
     for library in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[library] = metadata.version(library)
     return found
 
 
-def _processor() -> str:
+def _cpu_info(field: str) -> str:
     with contextlib.suppress(OSError):
-        if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+        if found := re.search(rf"^{field}\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.M):
             return found[1]
-    return platform.processor()
+    return ""
 
 
 class Stopwatch:
