@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import asdict
 from itertools import starmap
 from pathlib import Path
@@ -72,11 +73,17 @@ class Folder:
     def records_by_file(self, suite: str | None = None) -> dict[Path, list[Record]]:
         """The runs of each score file that can be read, just as they were stored."""
         found = {}
-        for path in (
-            scores.files(self.path / "scores" / slug(suite)) if suite else self.score_files()
-        ):
+        paths = scores.files(self.path / "scores" / slug(suite)) if suite else self.score_files()
+        # One thread can decompress while the other parses.
+        pool = ThreadPoolExecutor(2)
+        try:
+            reads = [pool.submit(scores.read, path) for path in paths]
+            wait(reads)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        for path, read in zip(paths, reads, strict=True):
             try:
-                found[path] = scores.read(path)
+                found[path] = read.result()
             except scores.DAMAGE as error:
                 if not os.path.lexists(path):  # `merge` has just moved its runs into a pack.
                     return self.records_by_file(suite)

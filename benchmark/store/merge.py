@@ -85,8 +85,25 @@ def _documents(folders: Sequence[Folder]) -> dict[tuple[str, Board], dict[str, A
     for folder in folders:
         for name in folder.documents():
             if content := folder.document(*name):
+                if name[0] == "tuned":
+                    _name_replaced_searches(found.get(name, {}), content, folder, name[1])
                 found[name] = _overlay(found.get(name), content, levels=3)
     return found
+
+
+def _name_replaced_searches(
+    earlier: Mapping[str, Any], later: Mapping[str, Any], folder: Folder, board: Board
+) -> None:
+    before = earlier.get("models", {})
+    if models := [
+        model
+        for model, own in later.get("models", {}).items()
+        if any(before.get(model, {}).get(training, one) != one for training, one in own.items())
+    ]:
+        say(
+            f"The folders hold different searches of {', '.join(models)} on {board}. Those of "
+            f"{folder.path} replace the earlier ones, even if they are older."
+        )
 
 
 def _overlay(earlier: Any, later: Any, levels: int) -> Any:

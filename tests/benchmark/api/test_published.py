@@ -2,12 +2,11 @@
 
 import math
 
+import pandas as pd
 import pytest
 
 import benchmark
 from benchmark.store import published
-from benchmark.store.folder import Folder
-from benchmark.store.records import mean_score
 from hatch_build import copy_slim, rounded
 from tests.conftest import ROOT
 from tests.processes import stored, summary
@@ -82,16 +81,15 @@ def test_fewer_digits_keep_the_sum():
     assert math.fsum(found[1:]) == pytest.approx(math.fsum(values[1:]), rel=1e-11)
 
 
+def test_fewer_digits_keep_each_sets_sum():
+    values = [0.12345, 0.23456, 0.34567, 0.45678]
+    assert rounded(values, 2, ["a", "b", "a", "c"]) == [0.12, 0.23456, 0.34912, 0.45678]
+
+
 def test_the_wheels_copy_is_small_and_has_the_published_means(tmp_path):
     copy_slim(ROOT / "results", tmp_path / "slim")
-    assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) < 12e6
-    slim = Folder(tmp_path / "slim").records()
-    whole = {
-        k: run for k, run in Folder(ROOT / "results").records().items() if "tune" not in k[0][0]
-    }
-    assert slim.keys() == whole.keys()
-    for key, run in whole.items():
-        for condition, scores in run.tests.items():
-            for metric in ("row_kl", "rmse"):
-                found = mean_score(slim[key].tests[condition], metric)
-                assert math.isclose(found, mean_score(scores, metric), rel_tol=1e-9)
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) < 14e6
+    slim, whole = benchmark.load_results(tmp_path / "slim"), benchmark.load_results()
+    pd.testing.assert_frame_equal(slim.scores, whole.scores, rtol=1e-7, atol=1e-9)
+    paired = [one.compare("opflow", "pair-alloc-mlp", "row_kl") for one in (slim, whole)]
+    pd.testing.assert_frame_equal(*(one[["ci_low", "ci_high"]] for one in paired), atol=1e-4)

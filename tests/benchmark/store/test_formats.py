@@ -11,6 +11,7 @@ import pytest
 
 import benchmark
 from benchmark.data import prepared
+from benchmark.store import scores
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board, mean_score
 from tests.conftest import ROOT
@@ -63,6 +64,13 @@ def test_version_2_opens_with_its_tracks_curves_and_carried_runs():
     assert runs["decay", "1"].code == link.code != link.earlier
     decay = next(entry for entry in folder.entries() if entry.model == "decay")
     assert (decay.about.notes, decay.requests[0].by_hand) == (["a sample"], {"reach": 5.0})
+
+
+def test_version_3_opens_with_its_columns_in_base_64():
+    (path,) = Folder(VERSION_1.with_name("3") / "results").score_files()
+    assert b'"places"' in lzma.decompress(path.read_bytes())
+    (run,) = scores.read(path)
+    assert run.tests["base"]["row_kl"] == [None, 0.0, *(round(k / 7, 6) for k in range(1, 19))]
 
 
 def test_documents_open():

@@ -89,6 +89,20 @@ def test_searches_from_several_folders_add_up_and_survive_pruning(lab):
     assert scores(lab.out) == scores(lab.folder / "a") | scores(lab.folder / "b")
 
 
+def test_a_search_that_replaces_another_is_named(lab):
+    def tune(trials, out):
+        chosen = ["--plugin", lab.plugin, "--models", "decay", "--tasks", "base", "--out", out]
+        lab.call("tune", "quick", *chosen, "--folds", 2, "--trials", trials, "--jobs", 1)
+
+    tune(2, "old")
+    assert "searches" not in lab.call("merge", "old").err + lab.call("merge", "old").err
+    tune(3, "runs")
+    assert "different searches of decay on quick. Those of old" in lab.call("merge", "old").err
+    assert Folder(lab.out).document("tuned", Board("quick")) == Folder("old").document(
+        "tuned", Board("quick")
+    )
+
+
 def test_a_merge_that_stopped_before_tidying_up_is_completed(lab):
     lab.run()
     loose = shutil.copytree(lab.out, lab.folder / "loose")
@@ -125,4 +139,4 @@ def test_a_pack_costs_little_more_than_its_digits(lab):
     lab.call("merge", "runs")
     (pack,) = Folder(lab.out).score_files()
     # Nine random digits hold 3.7 bytes.
-    assert pack.stat().st_size < 4.8 * 50 * 200 * 10
+    assert pack.stat().st_size < 4.1 * 50 * 200 * 10
