@@ -45,7 +45,7 @@ def report(folder: str | Path = "runs", published: bool = False, *, plugins: Pat
 
 
 def rewrite(folder: str | Path, results: Results) -> None:
-    write_report(Folder(Path(folder).expanduser()), results.cells)
+    write_report(Folder(Path(folder).expanduser()), results.cells, second_core=True)
     say(f"The report is in {folder}.")
 
 

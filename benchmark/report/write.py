@@ -7,6 +7,7 @@ from pathlib import Path
 
 from benchmark.errors import say
 from benchmark.files import write_whole
+from benchmark.report.aside import aside
 from benchmark.report.figures import board_figures
 from benchmark.report.formats import spreadsheets
 from benchmark.report.formats.latex import document, latex
@@ -31,9 +32,40 @@ _KINDS = (
 _MOST_NAMED = 8
 
 
-def write_report(folder: Folder, cells: Sequence[Cell]) -> None:
+def write_report(folder: Folder, cells: Sequence[Cell], second_core: bool = False) -> None:
+    """`second_core` draws the figures meanwhile. A caller that holds the folder's lock must not
+    ask for it, since a fork would hold the lock too."""
     everything = contests(cells)
     boards = [list(own) for _, own in groupby(everything, key=lambda contest: contest.board)]
+
+    def draw() -> dict[str, bytes]:
+        return dict(_figures(folder, boards))
+
+    with aside(draw) if second_core else contextlib.nullcontext(draw) as drawing:
+        files, tables = _without_figures(cells, everything, boards)
+        figures = drawing()
+    if _reproduces(everything):
+        drawn = {Path(name).stem for name in figures}
+        files["reproduction.md"], tables["reproduction"] = reproduction(everything, drawn)
+    files |= dict(_table_files(tables)) | figures
+    for name, content in files.items():
+        _write(folder.path / name, content.encode() if isinstance(content, str) else content)
+    if stale := _left_over(folder.path, files):
+        listed = ", ".join(stale[:_MOST_NAMED]) + ", …" * (len(stale) > _MOST_NAMED)
+        say(
+            f"warning: {folder.path} has files of an earlier report that these scores no longer "
+            f"give, so do not quote them: {listed}. You can delete them."
+        )
+
+
+def _reproduces(everything: Sequence[Contest]) -> bool:
+    return any(contest.board in BOARDS for contest in everything)
+
+
+def _without_figures(
+    cells: Sequence[Cell], everything: Sequence[Contest], boards: Sequence[Sequence[Contest]]
+) -> tuple[dict[str, str | bytes], dict[str, list[Table]]]:
+    """The spreadsheets and the page by file name, and the boards' tables."""
     tables = {name: found for own in boards for name, found in board_tables(own).items()}
     files: dict[str, str | bytes] = {
         "summary.csv": spreadsheets.summary_csv(cells),
@@ -44,21 +76,10 @@ def write_report(folder: Folder, cells: Sequence[Cell]) -> None:
     if not all(contest.draws_world for contest in everything):
         files["breakdowns.csv"] = spreadsheets.breakdowns_csv(cells)
         links["Breakdowns (CSV)"] = "breakdowns.csv"
-    figures = dict(_figures(folder, boards))
-    if any(contest.board in BOARDS for contest in everything):
-        drawn = {Path(name).stem for name in figures}
-        files["reproduction.md"], tables["reproduction"] = reproduction(everything, drawn)
+    if _reproduces(everything):
         links["Does the paper reproduce?"] = "reproduction.md"
     files["leaderboard.html"] = leaderboard_page(everything, links)
-    files |= dict(_table_files(tables)) | figures
-    for name, content in files.items():
-        _write(folder.path / name, content.encode() if isinstance(content, str) else content)
-    if stale := _left_over(folder.path, files):
-        listed = ", ".join(stale[:_MOST_NAMED]) + ", …" * (len(stale) > _MOST_NAMED)
-        say(
-            f"warning: {folder.path} has files of an earlier report that these scores no longer "
-            f"give, so do not quote them: {listed}. You can delete them."
-        )
+    return files, tables
 
 
 def _left_over(path: Path, written: Collection[str]) -> list[str]:
