@@ -17,6 +17,7 @@ RATIOS = {
     "opflow / pair-alloc-mlp on RandSP": ("randsp[opflow]", "randsp[pair-alloc-mlp]"),
     "one / two workers": ("synthetic_suite[1]", "synthetic_suite[2]"),
     "predicting 6000 / 600 zones": ("predicting[6000]", "predicting[600]"),
+    "learned models, now / 0.1.0": ("learned_models[present]", "learned_models[0.1.0]"),
 }
 measured = {}
 
@@ -48,7 +49,7 @@ def pytest_terminal_summary(terminalreporter):
     for label, ratio in ratios.items():
         terminalreporter.line(f"{ratio:8.2f}  {label}")
     for name, notes in measured.items():
-        for what in notes.keys() - {"seconds"}:
+        for what in sorted(notes.keys() - {"seconds"}):
             terminalreporter.line(f"{notes[what]:8.3g}  {what}, {name}")
     about = {"format": 1, "cores": os.cpu_count(), "versions": versions()}
     STORED.parent.mkdir(exist_ok=True)
