@@ -11,7 +11,10 @@ from benchmark import register
 class GBRT(BoostedTrees):
     """Gradient-boosted regression trees from a pair's vector to its count."""
 
-    citation = "Friedman (2001), Greedy function approximation: a gradient boosting machine"
+    citation = (
+        "Friedman (2001), Greedy function approximation: a gradient boosting machine, Annals of "
+        "Statistics 29(5), doi:10.1214/aos/1013203451"
+    )
     row_notes = ("reduced",)
     tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
     presets = {

@@ -83,7 +83,10 @@ class Annealed(DomainGeneralisation):
 class VREx(Annealed):
     """Minimises mean(R) + λ·Var(R) over domains."""
 
-    citation = "Krueger et al. (2021), Out-of-distribution generalization via risk extrapolation"
+    citation = (
+        "Krueger et al. (2021), Out-of-distribution generalization via risk extrapolation, ICML, "
+        "arXiv:2003.00688"
+    )
     presets = {
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 0.3, "anneal": 0.3},
@@ -114,7 +117,7 @@ def irm_penalty(scores: Tensor, batch: Batch) -> Tensor:
 class IRM(Annealed):
     """Minimises mean(R) + λ·(the IRMv1 penalty): no domain should want the scores rescaled."""
 
-    citation = "Arjovsky et al. (2019), Invariant risk minimization"
+    citation = "Arjovsky et al. (2019), Invariant risk minimization, arXiv:1907.02893"
     presets = {
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 1.0, "anneal": 0.1},
@@ -133,7 +136,10 @@ class IRM(Annealed):
 class DANN(DomainGeneralisation):
     """Learns hidden features from which a discriminator cannot tell the domain."""
 
-    citation = "Ganin et al. (2016), Domain-adversarial training of neural networks"
+    citation = (
+        "Ganin et al. (2016), Domain-adversarial training of neural networks, Journal of Machine "
+        "Learning Research 17(59)"
+    )
     search_space = {
         "penalty_weight": (0.01, 0.03, 0.1, 0.3, 1.0, 3.0),
         "discriminator_width": (32, 64, 128),

@@ -16,7 +16,7 @@ from benchmark.contract import Array
 class RandomForest(PairRegressor):
     """A random forest from a pair's vector to its count: the mean of bootstrapped trees."""
 
-    citation = "Breiman (2001), Random forests"
+    citation = "Breiman (2001), Random forests, Machine Learning 45(1), doi:10.1023/A:1010933404324"
     row_notes = ("reduced",)
     tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {

@@ -45,7 +45,10 @@ class Embedder(nn.Module):
 class GMEL(GraphLearner, BoostedTrees):
     """Graph attention embeds origins and destinations, and boosted trees predict from those."""
 
-    citation = "Liu et al. (2020), Learning geo-contextual embeddings for commuting flow prediction"
+    citation = (
+        "Liu et al. (2020), Learning geo-contextual embeddings for commuting flow prediction, "
+        "AAAI, arXiv:2005.01690"
+    )
     row_notes = ("reduced",)
     tuning_trials = {"synthetic": 10, "counties": 3}
     presets = {

@@ -65,7 +65,10 @@ def sums_by_distance(leaving: Array, arriving: Array, distance: Array, support: 
 class SVR(PairRegressor):
     """Support vector regression with a Gaussian kernel, from a pair's vector to its log count."""
 
-    citation = "Drucker et al. (1997), Support vector regression machines"
+    citation = (
+        "Drucker et al. (1997), Support vector regression machines, Advances in Neural "
+        "Information Processing Systems"
+    )
     row_notes = ("reduced",)
     tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {

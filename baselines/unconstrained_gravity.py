@@ -17,7 +17,10 @@ class UnconstrainedGravity(Adapter):
     """Ŷ_ij = G·m_i^α·m_j^β·exp(−γ·c_ij), fitted as a generalised linear model with a log link."""
 
     family = "classical"
-    citation = "Zipf (1946), The P1 P2/D hypothesis: on the intercity movement of persons"
+    citation = (
+        "Zipf (1946), The P1 P2/D hypothesis: on the intercity movement of persons, American "
+        "Sociological Review 11(6), doi:10.2307/2087063"
+    )
     deterministic = True
     tuning_trials = {"synthetic": 10, "counties": 10}
     search_space = {"variance_power": (0.0, 1.0, 1.25, 1.5, 1.75), "balance": (0.0, 0.5, 1.0)}
