@@ -10,6 +10,8 @@ endif
 RESULTS ?= results
 GEOGRAPHY := gbrt,scale-aware-mlp,pair-alloc-mlp,deep-gravity,wedan,opflow,opflow-context
 OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
+SYNTHETIC_OTHERS := synthetic --tasks base,q2,q3,q5 --models $(OTHERS)
+GEOGRAPHY_TRACK := counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY)
 PUBLISH := $(BIN)/python -m benchmark run --out $(RESULTS)
 
 .PHONY: run test bench results
@@ -27,9 +29,12 @@ bench: .venv/installed
 # Every cell is filled before any gets more seeds. Stored runs are skipped, so this resumes.
 results: .venv/installed
 	$(PUBLISH) paper --seeds 1
+	$(PUBLISH) world --seeds 1
+	$(PUBLISH) $(SYNTHETIC_OTHERS) --seeds 1
+	$(PUBLISH) $(GEOGRAPHY_TRACK) --seeds 1
 	$(PUBLISH) synthetic --seeds 30
-	$(PUBLISH) synthetic --seeds 30 --tasks base,q2,q3,q5 --models $(OTHERS)
-	$(PUBLISH) counties --tasks randsp,oppsp --seeds 5 --inputs geography --models $(GEOGRAPHY)
+	$(PUBLISH) $(SYNTHETIC_OTHERS) --seeds 30
+	$(PUBLISH) $(GEOGRAPHY_TRACK) --seeds 5
 	$(PUBLISH) world --seeds 10
 	$(PUBLISH) counties --seeds 5
 	$(PUBLISH) counties --tasks randsp,oppsp --seeds 30

@@ -60,6 +60,10 @@ def test_no_published_run_failed_or_is_missing(cells):
     assert {cell.status for cell in cells} == {"ok", "not-applicable"}
 
 
+def test_the_published_folder_stays_small_enough_to_clone():
+    assert sum(path.stat().st_size for path in (ROOT / "results").rglob("*.*")) < 60e6
+
+
 def test_the_readmes_scores_are_the_published_ones(cells):
     published = {
         (str(cell.board), str(cell.condition), cell.model): cell for cell in cells if cell.runs
