@@ -103,7 +103,7 @@ class DiffODGen(FlowDiffusion):
         "via diffusion model, arXiv:2306.04873"
     )
     row_notes = {"derived-features": {}, "reduced": {}, "log-average": {"average": "logs"}}
-    tuning_trials = {"synthetic": 10, "counties": 3}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
             "steps": 300,
@@ -112,6 +112,7 @@ class DiffODGen(FlowDiffusion):
             "average": "counts",
             "floor": 0.3,
         },
+        "counties": {"average": "counts", "floor": 2.0},
         "imported": {"batch_zones": 64},
         "check": {"steps": 3, "topology_steps": 3, "width": 8, "samples": 4, "sampling_steps": 2},
     }

@@ -50,7 +50,7 @@ class GMEL(GraphLearner, BoostedTrees):
         "AAAI, arXiv:2005.01690"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10, "counties": 3}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
             "steps": 200,
@@ -59,6 +59,7 @@ class GMEL(GraphLearner, BoostedTrees):
             "width": 64,
             "learning_rate": 0.01,
         },
+        "counties": {"tree_depth": 8, "learning_rate": 0.01},
         "check": {"steps": 6, "width": 8, "trees": 10},
     }
     search_space = {

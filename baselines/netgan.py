@@ -111,7 +111,7 @@ class NetGAN(GenerativeModel):
         "Gravity-Guided GAN, arXiv:2306.03390"
     )
     row_notes = {"reduced": {}, "log-average": {"average": "logs"}}
-    tuning_trials = {"synthetic": 10, "counties": 6}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
             "steps": 400,

@@ -31,7 +31,7 @@ AWAITING_NEW_RUNS = {
     ]
 }
 """The only rows that may come from earlier code. Strike each out when it has run again."""
-AWAITING_A_SEARCH = {"synthetic": [], "counties": [*DG, *GRAPH, "transflower", "portable"]}
+AWAITING_A_SEARCH = {"synthetic": [], "counties": [*DG, "transflower", "portable"]}
 """The only models that may lack the full budget, as docs/tuning.md says."""
 
 
