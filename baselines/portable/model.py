@@ -38,7 +38,7 @@ class Portable(Recipe, Adapter):
     family = "deep"
     citation = "This benchmark"
     row_notes = ("ours", "derived-features")
-    tuning_trials = {"synthetic": 10, "world": 20}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 20}
     presets = {
         "synthetic": {
             "rezoning": 0.8,
@@ -47,7 +47,14 @@ class Portable(Recipe, Adapter):
             "mass_jitter": 0.4,
             "balance": 0.0,
         },
-        "counties": {"rezoning": 0.0, "members": 4, "steps": 1200, "keep_best": True},
+        "counties": {
+            "rezoning": 0.0,
+            "members": 4,
+            "steps": 1200,
+            "keep_best": True,
+            "shrinkage": 0.3,
+            "balance": 1.0,
+        },
         "imported": {"keep_best": True},
         "check": {"members": 2, "width": 8, "steps": 10, "draws": 8},
     }

@@ -31,8 +31,6 @@ AWAITING_NEW_RUNS = {
     ]
 }
 """The only rows that may come from earlier code. Strike each out when it has run again."""
-AWAITING_A_SEARCH = {"synthetic": [], "counties": [*DG, "transflower", "portable"]}
-"""The only models that may lack the full budget, as docs/tuning.md says."""
 
 
 @pytest.fixture(scope="module")
@@ -96,10 +94,8 @@ def test_searched_models_had_one_budget_and_ship_their_winners(suite, training):
     models = {name: listing.load() for name, listing in Catalogue().items()}
     searches = Folder(ROOT / "results").document("tuned", Board(suite))["models"]
     tunable = {name for name, model in models.items() if getattr(model, "search_space", {})}
-    assert {*searches, *AWAITING_A_SEARCH[suite]} == tunable
-    for name in AWAITING_A_SEARCH[suite]:
-        assert models[name].tuning_trials.get(suite, 0) < 10, name
-    for name in tunable - set(AWAITING_A_SEARCH[suite]):
+    assert searches.keys() == tunable
+    for name in tunable:
         search, model = searches[name][training], models[name]
         assert (len(search["trials"]), search["folds"], model.tuning_trials[suite]) == (10, 2, 10)
         winner = choose([Result(one["row_kl"], one["cpu_seconds"]) for one in search["trials"]])
