@@ -22,7 +22,7 @@ class Probe(NeuralAdapter):
         **NeuralAdapter.presets,
         "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
         "counties": {
-            "steps": 1500,
+            "steps": 3000,
             "learning_rate": 0.001,
             "weight_decay": 0.1,
             "dropout": 0.3,

@@ -37,7 +37,7 @@ class OpFlow(OpFlowSettings):
         **OpFlowSettings.presets,
         "synthetic": {"steps": 200, "learning_rate": 0.03, "weight_decay": 0.3},
         "counties": {
-            "steps": 1500,
+            "steps": 3000,
             "learning_rate": 0.001,
             "weight_decay": 0.1,
             "dropout": 0.3,

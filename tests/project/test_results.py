@@ -31,6 +31,11 @@ AWAITING_NEW_RUNS = {
     ]
 }
 """The only rows that may come from earlier code. Strike each out when it has run again."""
+DOUBLED = {
+    "synthetic": [],
+    "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp", "field-mlp", *DG],
+}
+"""The models that ship twice the steps that they were searched with, as docs/tuning.md says."""
 
 
 @pytest.fixture(scope="module")
@@ -99,4 +104,6 @@ def test_searched_models_had_one_budget_and_ship_their_winners(suite, training):
         search, model = searches[name][training], models[name]
         assert (len(search["trials"]), search["folds"], model.tuning_trials[suite]) == (10, 2, 10)
         winner = choose([Result(one["row_kl"], one["cpu_seconds"]) for one in search["trials"]])
-        assert resolve(model, [suite], {}) == search["trials"][winner]["settings"], name
+        won = search["trials"][winner]["settings"]
+        doubled = {"steps": 2 * won["steps"]} if name in DOUBLED[suite] else {}
+        assert resolve(model, [suite], {}) == won | doubled, name

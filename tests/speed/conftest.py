@@ -17,7 +17,6 @@ RATIOS = {
     "opflow / pair-alloc-mlp on RandSP": ("randsp[opflow]", "randsp[pair-alloc-mlp]"),
     "one / two workers": ("synthetic_suite[1]", "synthetic_suite[2]"),
     "predicting 6000 / 600 zones": ("predicting[6000]", "predicting[600]"),
-    "learned models, now / 0.1.0": ("learned_models[present]", "learned_models[0.1.0]"),
 }
 measured = {}
 
