@@ -1,7 +1,7 @@
 """The learned models on RandSP, beside those of version 0.1.0.
 
-The two versions run at the same time, on a core each, since a shared host's speed can change by half
-within minutes.
+The two versions run at the same time, on a core each, since a shared host's speed can change by
+half within minutes.
 """
 
 import os
