@@ -33,8 +33,6 @@ class ContextMLP(ScaleAwareMLP):
     presets = {
         **ScaleAwareMLP.presets,
         "synthetic": {"steps": 200, "dropout": 0.5, "width": 16, "weight_decay": 0.3},
-        # As many steps as opflow-context. Twice as many gain too little.
-        "counties": {**ScaleAwareMLP.presets["counties"], "steps": 1500},
     }
 
     def make_features(self, train: Sequence[Observation]) -> Features:

@@ -33,7 +33,7 @@ AWAITING_NEW_RUNS = {
 """The only rows that may come from earlier code. Strike each out when it has run again."""
 DOUBLED = {
     "synthetic": [],
-    "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp", "field-mlp", *DG],
+    "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp", "context-mlp", "field-mlp", *DG],
 }
 """The models that ship twice the steps that they were searched with, as docs/tuning.md says."""
 
