@@ -7,6 +7,8 @@ import pytest
 
 import benchmark
 from benchmark.store import published
+from benchmark.store.folder import Folder
+from benchmark.store.records import mean_score
 from hatch_build import copy_slim, rounded
 from tests.conftest import ROOT
 from tests.processes import stored, summary
@@ -88,7 +90,17 @@ def test_fewer_digits_keep_each_sets_sum():
 
 def test_the_wheels_copy_is_small_and_has_the_published_means(tmp_path):
     copy_slim(ROOT / "results", tmp_path / "slim")
-    assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) < 14e6
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) < 12e6
+    slim = Folder(tmp_path / "slim").records()
+    whole = {
+        k: run for k, run in Folder(ROOT / "results").records().items() if "tune" not in k[0][0]
+    }
+    assert slim.keys() == whole.keys()
+    for key, run in whole.items():
+        for condition, scores in run.tests.items():
+            for metric in ("row_kl", "rmse"):
+                found = mean_score(slim[key].tests[condition], metric)
+                assert math.isclose(found, mean_score(scores, metric), rel_tol=1e-9)
     slim, whole = benchmark.load_results(tmp_path / "slim"), benchmark.load_results()
     pd.testing.assert_frame_equal(slim.scores, whole.scores, rtol=1e-7, atol=1e-9)
     paired = [one.compare("opflow", "pair-alloc-mlp", "row_kl") for one in (slim, whole)]
