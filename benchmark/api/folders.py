@@ -4,7 +4,7 @@ import contextlib
 import functools
 import random
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,6 +24,7 @@ from benchmark.runs.outdated import Changed, Group, Restated
 from benchmark.runs.plan import describe, row_notes
 from benchmark.runs.provenance import versions
 from benchmark.statistics.freshness import where_from
+from benchmark.statistics.standings import Contest
 from benchmark.store import merge as merging
 from benchmark.store.folder import Folder
 from benchmark.store.records import TRIALS, Board
@@ -44,8 +45,8 @@ def report(folder: str | Path = "runs", published: bool = False, *, plugins: Pat
     return results
 
 
-def rewrite(folder: str | Path, results: Results) -> None:
-    write_report(Folder(Path(folder).expanduser()), results.cells, second_core=True)
+def rewrite(folder: str | Path, results: Results, ranked: Sequence[Contest] = ()) -> None:
+    write_report(Folder(Path(folder).expanduser()), results.cells, second_core=True, ranked=ranked)
     say(f"The report is in {folder}.")
 
 

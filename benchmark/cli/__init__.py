@@ -4,6 +4,7 @@ calls one verb and prints, and perhaps `EXAMPLES` for its help."""
 import argparse
 import bdb
 import codecs
+import gc
 import importlib
 import io
 import os
@@ -66,6 +67,8 @@ def _settle_process() -> None:
     prefer_installed()
     # On macOS, XGBoost can crash beside PyTorch unless OpenMP has one thread.
     os.environ["OMP_NUM_THREADS"] = "1"
+    # Stored scores are millions of numbers in lists, which each full collection walks through.
+    gc.set_threshold(20_000)
     codecs.register_error("plain", _plain)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

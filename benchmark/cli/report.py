@@ -5,6 +5,8 @@ import argparse
 from benchmark.api.folders import rewrite
 from benchmark.api.results import load_results
 from benchmark.cli import options
+from benchmark.report.terminal import leaderboard_of
+from benchmark.statistics.standings import contests
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     results = load_results(args.folder, args.published, plugins=args.plugin)
-    print(results, flush=True)  # First, so that a read-only folder still shows its scores.
-    rewrite(args.folder, results)
+    ranked = contests(results.cells)
+    print(leaderboard_of(ranked), flush=True)  # First, so that a read-only folder shows its scores.
+    rewrite(args.folder, results, ranked)
     return 0

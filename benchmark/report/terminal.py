@@ -20,7 +20,11 @@ _RANKS = "Models share a rank when their Row-KL cannot be told apart. ± is the 
 
 def leaderboard(cells: Sequence[Cell]) -> str:
     """A table per board and condition that was asked for, best Row-KL first."""
-    asked = [(c, [r for r in c.ranked("row_kl") if r.whole]) for c in contests(cells)]
+    return leaderboard_of(contests(cells))
+
+
+def leaderboard_of(everything: Sequence[Contest]) -> str:
+    asked = [(c, [r for r in c.ranked("row_kl") if r.whole]) for c in everything]
     results = [result for _, shown in asked for result in shown]
     tags, marks = Tags(r.entry.about for r in results), "".join(r.marks for r in results)
     tables = [_table(contest, shown, tags) for contest, shown in asked if shown]

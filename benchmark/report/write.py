@@ -32,10 +32,16 @@ _KINDS = (
 _MOST_NAMED = 8
 
 
-def write_report(folder: Folder, cells: Sequence[Cell], second_core: bool = False) -> None:
+def write_report(
+    folder: Folder,
+    cells: Sequence[Cell],
+    second_core: bool = False,
+    ranked: Sequence[Contest] = (),
+) -> None:
     """`second_core` draws the figures meanwhile. A caller that holds the folder's lock must not
-    ask for it, since a fork would hold the lock too."""
-    everything = contests(cells)
+    ask for it, since a fork would hold the lock too. One that has `ranked` these cells already
+    passes their contests, which remember their comparisons."""
+    everything = ranked or contests(cells)
     boards = [list(own) for _, own in groupby(everything, key=lambda contest: contest.board)]
 
     def draw() -> dict[str, bytes]:
