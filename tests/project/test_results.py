@@ -23,14 +23,6 @@ README_COLUMNS = {
     "Reversal": ("synthetic", "q3@1"),
 }
 DG = ["groupdro", "vrex", "irm", "dann"]
-GRAPH = ["gmel", "netgan", "diffodgen", "wedan"]
-AWAITING_NEW_RUNS = {
-    "counties": [
-        *("raw-count-mlp", "pair-alloc-mlp", "scale-aware-mlp", "opflow", "opflow-context"),
-        *("svr", "rf", "gbrt", "deep-gravity", "best-dg", *DG, *GRAPH),
-    ]
-}
-"""The only rows that may come from earlier code. Strike each out when it has run again."""
 DOUBLED = {
     "synthetic": [],
     "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp", "context-mlp", "field-mlp", *DG],
@@ -55,8 +47,7 @@ def test_the_stored_scores_give_the_published_tables(cli, tmp_path):
 
 
 def test_published_rows_come_from_the_present_code_or_were_carried_over_to_it(cells):
-    earlier = {(str(cell.board), cell.model) for cell in cells if cell.edited}
-    assert earlier == {(board, m) for board, own in AWAITING_NEW_RUNS.items() for m in own}
+    assert cells and not {(str(cell.board), cell.model) for cell in cells if cell.edited}
 
 
 def test_no_published_run_failed_or_is_missing(cells):
@@ -81,7 +72,7 @@ def test_the_readmes_scores_are_the_published_ones(cells):
 
 def as_quoted(cell):
     scores = cell.values("row_kl").values()
-    return f"{sum(scores) / len(scores):.3f}" + " ¶" * cell.edited
+    return f"{sum(scores) / len(scores):.3f}"
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))])

@@ -41,7 +41,7 @@ def controls(contests: Sequence[Contest]) -> list[Control]:
         "One column or OpFlow's operators",
         "field-mlp is pair-alloc-mlp with one more column: the opportunity around each zone.",
         ("pair-alloc-mlp", "field-mlp", "opflow"),
-        {"synthetic": STRESS},
+        {"synthetic": STRESS, COUNTIES: EVERY_SPLIT},
     )
     return [control for control in (features, field, _geography(contests)) if control]
 

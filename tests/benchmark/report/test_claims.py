@@ -186,12 +186,15 @@ def test_a_control_says_how_much_of_a_lead_it_makes_up():
     assert control.finding in page(runs)
 
 
-def test_a_control_that_wins_is_said_to():
+@pytest.mark.parametrize(
+    ("plain", "full"), [("context-mlp", "opflow-context"), ("field-mlp", "opflow")]
+)
+def test_a_control_that_wins_is_said_to(plain, full):
     runs = Runs()
-    for model, level in {"context-mlp": 0.25, "opflow-context": 0.3}.items():
+    for model, level in {plain: 0.25, full: 0.3}.items():
         runs.add(COUNTIES, model, Condition("oppsp"), county_folds(model, "oppsp", level), [0])
     (control,) = controls(contests(runs.gathered()))
-    assert control.finding == "For OppSP, context-mlp is the better."
+    assert control.finding == f"For OppSP, {plain} is the better."
 
 
 @pytest.mark.parametrize("by_hand", [{}, {"steps": 9}])
