@@ -34,7 +34,7 @@ def controls(contests: Sequence[Contest]) -> list[Control]:
         "Derived features or architecture",
         "context-mlp is scale-aware-mlp with the derived features of opflow-context.",
         ("scale-aware-mlp", "context-mlp", "opflow-context"),
-        {COUNTIES: EVERY_SPLIT, "world": WORLD_TASKS},
+        {"synthetic": STRESS, COUNTIES: EVERY_SPLIT, "world": WORLD_TASKS},
     )
     field = _control(
         contests,
