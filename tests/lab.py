@@ -15,7 +15,7 @@ Fit = namedtuple("Fit", "model seed parent")
 Output = namedtuple("Output", "out err")
 
 
-def write_summary_only(folder, cells, second_core=False):
+def write_summary_only(folder, cells, second_core=False, ranked=()):
     """Stands in for the whole report, whose figures would take most of these tests' time."""
     write_whole(folder.path / "summary.csv", summary_csv(cells))
 
