@@ -8,7 +8,7 @@ import pytest
 import benchmark
 from benchmark.store import published
 from benchmark.store.folder import Folder
-from benchmark.store.records import mean_score
+from benchmark.store.records import TRIALS, mean_score
 from hatch_build import copy_slim, rounded
 from tests.conftest import ROOT
 from tests.processes import stored, summary
@@ -92,9 +92,8 @@ def test_the_wheels_copy_is_small_and_has_the_published_means(tmp_path):
     copy_slim(ROOT / "results", tmp_path / "slim")
     assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) < 12e6
     slim = Folder(tmp_path / "slim").records()
-    whole = {
-        k: run for k, run in Folder(ROOT / "results").records().items() if "tune" not in k[0][0]
-    }
+    stored = Folder(ROOT / "results").records()
+    whole = {key: run for key, run in stored.items() if not key.board.suite.startswith(TRIALS)}
     assert slim.keys() == whole.keys()
     for key, run in whole.items():
         for condition, scores in run.tests.items():

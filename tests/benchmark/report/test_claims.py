@@ -172,16 +172,23 @@ def test_robustness_on_world_is_judged_apart_from_the_paper(level, expected):
     assert "On real data, of 5 claims: 0 reproduced, 0 not reproduced, 5 inconclusive." in text
 
 
-def test_a_control_says_how_much_of_a_lead_it_makes_up():
+@pytest.mark.parametrize(
+    ("probe", "plain", "full"),
+    [
+        ("pair-alloc-mlp", "field-mlp", "opflow"),
+        ("scale-aware-mlp", "context-mlp", "opflow-context"),
+    ],
+)
+def test_a_control_says_how_much_of_a_lead_it_makes_up(probe, plain, full):
     runs, wobble = Runs(), [0.01, -0.01, 0.0]
     for task, field in {"q2": 0.25, "q3": 0.2}.items():
-        add_values(runs, "opflow", Condition(task, 1.0), [0.2] * 3)
-        add_values(runs, "pair-alloc-mlp", Condition(task, 1.0), [0.4 + w for w in wobble])
-        add_values(runs, "field-mlp", Condition(task, 1.0), [field + w for w in wobble])
+        add_values(runs, full, Condition(task, 1.0), [0.2] * 3)
+        add_values(runs, probe, Condition(task, 1.0), [0.4 + w for w in wobble])
+        add_values(runs, plain, Condition(task, 1.0), [field + w for w in wobble])
     (control,) = controls(contests(runs.gathered()))
     assert control.finding == (
-        "For q2@1, opflow is better than field-mlp. For q3@1, the two cannot be told apart. "
-        "Of opflow's lead over pair-alloc-mlp, field-mlp makes up 75% on q2@1, 100% on q3@1."
+        f"For q2@1, {full} is better than {plain}. For q3@1, the two cannot be told apart. "
+        f"Of {full}'s lead over {probe}, {plain} makes up 75% on q2@1, 100% on q3@1."
     )
     assert control.finding in page(runs)
 
