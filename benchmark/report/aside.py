@@ -1,12 +1,13 @@
-"""Doing one piece of work on a second core, in a fork that shares the scores already loaded."""
+"""Doing work on a second core, in a fork that shares the scores already loaded."""
 
 import contextlib
+import mmap
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
@@ -51,6 +52,33 @@ def aside(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
             if child.pid:
                 child.kill()
                 child.join()
+
+
+@contextlib.contextmanager
+def shared(jobs: Sequence[Callable[[], T]]) -> Iterator[Callable[[], list[T]]]:
+    """Start on the first job aside, and yield a function that returns every job's result.
+
+    That function works back from the last job until the two meet, so neither core waits long.
+    """
+    # A fork shares this memory. It needs no lock: at worst both do one job.
+    taken = mmap.mmap(-1, len(jobs) + 1)
+
+    def take(order: Iterable[int]) -> dict[int, T]:
+        done = {}
+        for at in order:
+            if taken[at]:
+                break
+            taken[at] = 1
+            done[at] = jobs[at]()
+        return done
+
+    with taken, aside(lambda: take(range(len(jobs)))) as theirs:
+
+        def results() -> list[T]:
+            done = take(reversed(range(len(jobs)))) | theirs()
+            return [done[at] if at in done else job() for at, job in enumerate(jobs)]
+
+        yield results
 
 
 def _send(work: Callable[[], object], receiver: Connection, sender: Connection) -> None:

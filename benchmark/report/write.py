@@ -1,14 +1,15 @@
 """Writing the whole report of a results folder."""
 
 import contextlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
 from benchmark.errors import say
 from benchmark.files import write_whole
-from benchmark.report.aside import aside
-from benchmark.report.figures import board_figures
+from benchmark.report.aside import shared
+from benchmark.report.figures import Drawing, drawings
 from benchmark.report.formats import spreadsheets
 from benchmark.report.formats.latex import document, latex
 from benchmark.report.formats.markdown import markdown
@@ -43,13 +44,11 @@ def write_report(
     passes their contests, which remember their comparisons."""
     everything = ranked or contests(cells)
     boards = [list(own) for _, own in groupby(everything, key=lambda contest: contest.board)]
-
-    def draw() -> dict[str, bytes]:
-        return dict(_figures(folder, boards))
-
-    with aside(draw) if second_core else contextlib.nullcontext(draw) as drawing:
+    jobs = list(_figure_jobs(folder, boards))
+    in_turn = contextlib.nullcontext(lambda: [job() for job in jobs])
+    with shared(jobs) if second_core else in_turn as finish:
         files, tables = _without_figures(cells, everything, boards)
-        figures = drawing()
+        figures = {name: content for own in finish() for name, content in own.items()}
     if _reproduces(everything):
         drawn = {Path(name).stem for name in figures}
         files["reproduction.md"], tables["reproduction"] = reproduction(everything, drawn)
@@ -106,14 +105,19 @@ def _table_files(tables: dict[str, list[Table]]) -> Iterator[tuple[str, str]]:
     yield "tables/all.tex", document(tables)
 
 
-def _figures(folder: Folder, boards: Sequence[Sequence[Contest]]) -> Iterator[tuple[str, bytes]]:
+def _figure_jobs(
+    folder: Folder, boards: Sequence[Sequence[Contest]]
+) -> Iterator[Callable[[], dict[str, bytes]]]:
     for own in boards:
         board = own[0].board
         # The tasks look the same on every track, so only the standard one draws them.
         standard = board == Board(board.suite, board.split_seed)
         illustration = folder.document("figure-data", board) if standard else {}
-        for ending, content in board_figures(own, illustration):
-            yield f"figures/{file_stem(board)}.{ending}", content
+        yield from (partial(_figure_files, board, draw) for draw in drawings(own, illustration))
+
+
+def _figure_files(board: Board, draw: Drawing) -> dict[str, bytes]:
+    return {f"figures/{file_stem(board)}.{ending}": content for ending, content in draw()}
 
 
 def _write(path: Path, content: bytes) -> None:

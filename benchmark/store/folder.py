@@ -4,8 +4,9 @@ import contextlib
 import json
 import os
 import re
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from itertools import starmap
 from pathlib import Path
@@ -74,20 +75,19 @@ class Folder:
         """The runs of each score file that can be read, just as they were stored."""
         found = {}
         paths = scores.files(self.path / "scores" / slug(suite)) if suite else self.score_files()
-        # One thread can decompress while the other parses.
-        pool = ThreadPoolExecutor(2)
+        # Only decompressing frees the interpreter, so two threads that parsed would take turns.
+        pool = ThreadPoolExecutor(1)
         try:
-            reads = [pool.submit(scores.read, path) for path in paths]
-            wait(reads)
+            contents = deque(pool.submit(scores.decompressed, path) for path in paths)
+            for path in paths:
+                try:
+                    found[path] = scores.parsed(contents.popleft().result(), path)
+                except scores.DAMAGE as error:
+                    if not os.path.lexists(path):  # `merge` has just moved its runs into a pack.
+                        return self.records_by_file(suite)
+                    _ignore(path, error, "Restore it, or delete it: `run` repeats what it held.")
         finally:
             pool.shutdown(cancel_futures=True)
-        for path, read in zip(paths, reads, strict=True):
-            try:
-                found[path] = read.result()
-            except scores.DAMAGE as error:
-                if not os.path.lexists(path):  # `merge` has just moved its runs into a pack.
-                    return self.records_by_file(suite)
-                _ignore(path, error, "Restore it, or delete it: `run` repeats what it held.")
         return found
 
     def records(self) -> Runs:

@@ -33,9 +33,15 @@ def is_pack(path: Path) -> bool:
 
 
 def read(path: Path) -> list[Record]:
-    decompress = lzma.decompress if is_pack(path) else gzip.decompress
-    lines = decompress(path.read_bytes()).splitlines()
-    if not lines:
+    return parsed(decompressed(path), path)
+
+
+def decompressed(path: Path) -> bytes:
+    return (lzma.decompress if is_pack(path) else gzip.decompress)(path.read_bytes())
+
+
+def parsed(content: bytes, path: Path) -> list[Record]:
+    if not (lines := content.splitlines()):
         raise EOFError("it is empty")
     runs = (check_format(json.loads(line), FORMAT, path) for line in lines)
     return [Record(**digits.with_columns(run, digits.unpacked)) for run in runs]

@@ -1,6 +1,7 @@
 """The figures. Matplotlib is imported only when there is one to draw."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from benchmark.files import slug
@@ -10,16 +11,24 @@ from benchmark.statistics.results import Result
 from benchmark.statistics.standings import AVERAGE, Contest
 from benchmark.store.records import Record
 
+Drawing = Callable[[], Iterator[tuple[str, bytes]]]
+
 
 def board_figures(
     contests: Sequence[Contest], illustration: dict[str, Any]
 ) -> Iterator[tuple[str, bytes]]:
     """Each figure that one board has data for, as file name endings with their content."""
+    for draw in drawings(contests, illustration):
+        yield from draw()
+
+
+def drawings(contests: Sequence[Contest], illustration: dict[str, Any]) -> Iterator[Drawing]:
+    """For each of those figures, a function that draws its files."""
     if illustration or any(part.scored for c in contests for part in (c, *c.sets.values())):
         from benchmark.report.figures import style
 
-        for name, draw, *data in planned(contests, illustration):
-            yield from style.files(name, draw, *data)
+        for figure in planned(contests, illustration):
+            yield partial(style.files, *figure)
 
 
 def planned(contests: Sequence[Contest], illustration: dict[str, Any]) -> Iterator[tuple[Any, ...]]:

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.skipif(
 )
 START = """
 import os, threading, time, multiprocessing
-from benchmark.report.aside import aside
+from benchmark.report.aside import aside, shared
 here = os.getpid()
 """
 
@@ -45,3 +45,30 @@ def test_work_that_fails_there_is_done_here(fault):
 def test_leaving_early_ends_the_work():
     program = "with aside(lambda: time.sleep(600)): pass\nprint(multiprocessing.active_children())"
     assert printed(program) == "[]"
+
+
+JOBS = """
+started, go = multiprocessing.Event(), multiprocessing.Event()
+def job(at):
+    if at == 0 and os.getpid() != here:
+        started.set(), go.wait(30), {then}
+    if at == 1:
+        go.set()
+    os.write(1, b"+")
+    return at, os.getpid() == here
+with shared([lambda at=at: job(at) for at in range(3)]) as results:
+    started.wait(30)
+    print(results())
+"""
+
+
+def test_this_process_takes_the_jobs_that_the_other_has_not_reached_and_none_twice():
+    assert printed(JOBS.format(then="None")) == "+++[(0, False), (1, True), (2, True)]"
+
+
+def test_a_job_that_was_taken_and_lost_is_done_here():
+    assert printed(JOBS.format(then="os._exit(1)")) == "+++[(0, True), (1, True), (2, True)]"
+
+
+def test_no_jobs_have_no_results():
+    assert printed("with shared([]) as results: print(results())") == "[]"
