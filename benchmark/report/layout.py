@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -79,14 +79,16 @@ def model_table(
     notes: Sequence[str] = (),
     order: Sequence[str] = (),
     interval: str = "seeds",
+    without: Collection[str] = (),
 ) -> Table:
-    """A row per model: by family, or in the given order.
+    """A row per model but those it is `without`: by family, or in the given order.
 
     `interval` is that which its scores show: over `seeds`, over `regions`, or `none`.
     """
     contests = list({id(column.contest): column.contest for column in columns}.values())
     first, rows = contests[0], []
-    abouts = {model: first.results[model].entry.about for model in order or first.results}
+    models = [model for model in order or first.results if model not in without]
+    abouts = {model: first.results[model].entry.about for model in models}
     tags = Tags(abouts.values())
     for model, about in abouts.items():
         marks = "".join(contest.results[model].marks for contest in contests)

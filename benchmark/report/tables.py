@@ -44,10 +44,12 @@ def board_tables(contests: Sequence[Contest]) -> dict[str, list[Table]]:
 
 
 def _by_metric(contests: Sequence[Contest], subject: str, metrics: Sequence[str]) -> list[Table]:
+    unasked = [m for m in contests[0].results if not any(c.results[m].cells for c in contests)]
     return [
         model_table(
             f"{metric_label(metric)} on {subject}",
             [score_column(contest, metric, contest.label) for contest in contests],
+            without=unasked,
         )
         for metric in metrics
     ]
@@ -152,6 +154,12 @@ def ablation_effects(contest: Contest, metric: str) -> dict[str, Effect]:
     return {m: Effect(gaps[m].estimate(), p) for m, p in zip(gaps, p_values, strict=True)}
 
 
+def by_full_model(ablations: Sequence[Contest]) -> dict[str, list[Contest]]:
+    """The model that has the most ablations comes first."""
+    fullest = sorted(ablations, key=lambda contest: -len(contest.results))
+    return {c.ablated: [own for own in ablations if own.ablated == c.ablated] for c in fullest}
+
+
 def _ablations(contests: Sequence[Contest]) -> Iterator[Table]:
     def change(effects: dict[str, Effect], result: Result) -> Value | str:
         return Value(effects[result.model].change, signed=True) if result.model in effects else ""
@@ -163,8 +171,7 @@ def _ablations(contests: Sequence[Contest]) -> Iterator[Table]:
         "Change: the ablation less the full model, paired. p is Holm-corrected over ablations. "
         "Bold is another test, against the best row, so the two can disagree."
     )
-    for full in dict.fromkeys(contest.ablated for contest in contests):
-        own = [contest for contest in contests if contest.ablated == full]
+    for full, own in by_full_model(contests).items():
         for metric in SYNTHETIC_METRICS if own[0].draws_world else HEADLINE:
             columns = []
             for contest in own:

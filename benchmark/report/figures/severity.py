@@ -17,7 +17,7 @@ from benchmark.report.figures import style
 from benchmark.report.figures.rows import Names
 from benchmark.report.figures.sheet import SMALL, Sheet, width_of
 from benchmark.report.overview import is_yours
-from benchmark.report.tables import ablation_effects
+from benchmark.report.tables import ablation_effects, by_full_model
 from benchmark.statistics.standings import FEWEST_WORLDS, Contest
 
 _LINE_UP = """
@@ -71,7 +71,8 @@ def line_up(tasks: dict[str, list[Contest]]) -> list[str]:
 def studies(contests: Sequence[Contest], ablations: Sequence[Contest]) -> Figure:
     """The paper's four studies, as far as they have run."""
     tasks = {task: own for task, own in swept(contests).items() if task != "q5"}
-    return _figure(style.WIDTH, tasks, line_up(tasks), ablations[-4:])
+    own = next(iter(by_full_model(ablations).values()), [])
+    return _figure(style.WIDTH, tasks, line_up(tasks), own[-4:])
 
 
 def isolated_hubs(contests: Sequence[Contest]) -> Figure:
@@ -94,7 +95,6 @@ def _figure(
     names = Names(contests, models) if contests else None
     lengths = np.array([width_of(label) for label in names.labels.values()] if names else [0])
     strips = (len(tasks) * (_HEAD + panel) + lengths.max() * math.sin(_TURN) + 0.15) * bool(tasks)
-    ablations = [contest for contest in ablations if contest.ablated == ablations[0].ablated]
     parts = list(dict.fromkeys(m for c in ablations for m in ablation_effects(c, "row_kl")))
     reduced = Names(ablations, parts, False, f"{ablations[0].ablated}-no-") if parts else None
     below = (_HEAD + 0.16 * len(parts) + 0.42) * bool(parts)

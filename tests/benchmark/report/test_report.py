@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
+from benchmark.report.tables import board_tables
 from benchmark.report.write import write_report
+from benchmark.statistics.standings import contests
 from benchmark.store.folder import Folder
 from benchmark.suites import Condition
 from synthetic.suites import Synthetic
@@ -98,6 +100,16 @@ def test_gaps_are_marked_and_never_averaged_over(report):
     assert cells["pair-alloc-mlp", "Average"]["mean"] == ""
     splits = [float(cells["opflow", split]["mean"]) for split in ("RandSP", "GeoSP", "OppSP")]
     assert float(cells["opflow", "Average"]["mean"]) == pytest.approx(np.mean(splits), rel=1e-5)
+
+
+def test_a_task_lists_only_the_models_that_were_run_on_it():
+    runs = Runs()
+    for model, task in (("both", "q1"), ("both", "q2"), ("second", "q2")):
+        stored.add_sweep(runs, model, task, 0.3)
+    found = board_tables(contests(runs.gathered()))
+    listed = {name: [row.name for row in tables[0].rows] for name, tables in found.items()}
+    assert listed["synthetic.q1"] == ["both"]
+    assert listed["synthetic.q2"] == listed["synthetic.scores"] == ["both", "second"]
 
 
 def test_tracks_are_ranked_apart_and_trials_not_at_all(report):

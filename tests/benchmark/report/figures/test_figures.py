@@ -190,3 +190,11 @@ def test_scores_that_overflow_or_vanish_are_drawn():
         assert style.rendered(["png"], draw, *data)[0].startswith(b"\x89PNG")
         names.append(name)
     assert names == ["ranking", "studies", "cost", "learning"]
+
+
+def test_the_studies_show_the_model_that_has_the_most_ablations():
+    runs = Runs()
+    stored.add_synthetic(runs)
+    for model, about in {"net": About("deep"), "less": About("deep", ablation_of="net")}.items():
+        add_sweep(runs, model, "q2", 0.3, severities=[1.0], about=about)
+    assert "Q4: opflow with a part removed" in texts(drawn("studies", of_board(runs, SYNTHETIC)))
