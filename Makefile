@@ -34,6 +34,7 @@ results: .venv/installed
 	$(PUBLISH) $(GEOGRAPHY_TRACK) --seeds 1
 	$(PUBLISH) synthetic --seeds 30
 	$(PUBLISH) $(SYNTHETIC_OTHERS) --seeds 30
+	$(PUBLISH) synthetic --tasks q4 --models portable-plain --seeds 30
 	$(PUBLISH) $(GEOGRAPHY_TRACK) --seeds 5
 	$(PUBLISH) world --seeds 10
 	$(PUBLISH) counties --seeds 5

@@ -43,7 +43,14 @@ def controls(contests: Sequence[Contest]) -> list[Control]:
         ("pair-alloc-mlp", "field-mlp", "opflow"),
         {"synthetic": STRESS, COUNTIES: EVERY_SPLIT},
     )
-    return [control for control in (features, field, _geography(contests)) if control]
+    portable = _control(
+        contests,
+        "portable's inputs or its other ingredients",
+        "portable-plain is one plain network on the inputs that portable derives.",
+        ("pair-alloc-mlp", "portable-plain", "portable"),
+        {"synthetic": STRESS},
+    )
+    return [control for control in (features, field, portable, _geography(contests)) if control]
 
 
 def _findings(

@@ -61,7 +61,7 @@ def test_the_papers_own_picture_reproduces_every_synthetic_claim():
             rise = 0.3 if rival in ("share-stable", "raw-count-mlp") else 0.05 * (task != "q1")
             add_sweep(runs, rival, task, 0.4, rise, SEVERITIES)
     for name, listing in Catalogue().items():
-        for task in ("q2", "q3") if listing.ablation_of else ():
+        for task in ("q2", "q3") if listing.ablation_of == "opflow" else ():
             level = 0.35 if "rank-prefix" in name else 0.25
             add_sweep(runs, name, task, level, 0, [1.0], about=About(ablation_of="opflow"))
     found = {
@@ -177,6 +177,7 @@ def test_robustness_on_world_is_judged_apart_from_the_paper(level, expected):
     [
         ("pair-alloc-mlp", "field-mlp", "opflow"),
         ("scale-aware-mlp", "context-mlp", "opflow-context"),
+        ("pair-alloc-mlp", "portable-plain", "portable"),
     ],
 )
 def test_a_control_says_how_much_of_a_lead_it_makes_up(probe, plain, full):

@@ -1,0 +1,26 @@
+"""The control that tells `portable`'s inputs from its other ingredients."""
+
+from dataclasses import dataclass
+
+from baselines.portable.model import Portable
+from benchmark import register
+
+
+@register("portable-plain")
+@dataclass
+class Plain(Portable):
+    """One plain network on portable's inputs: no law, rezoning, set effects or ensemble."""
+
+    ablation_of = "portable"
+    search_space = {}
+    presets = {
+        "synthetic": {"keep_best": True, "mass_jitter": 0.4, "balance": 0.0},
+        "counties": {"steps": 1200, "keep_best": True, "shrinkage": 0.3, "balance": 1.0},
+        "imported": {"keep_best": True},
+        "check": {"width": 8, "steps": 10, "draws": 8},
+    }
+
+    members: int = 1
+    law: bool = False
+    set_effects: bool = False
+    rezoning: float = 0.0
