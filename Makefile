@@ -10,11 +10,14 @@ endif
 RESULTS ?= results
 GEOGRAPHY := gbrt,scale-aware-mlp,pair-alloc-mlp,deep-gravity,wedan,opflow,opflow-context
 OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
+LAWS := best-classical,best-law,uniform,share-stable
+NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflow,opflow-context
 SYNTHETIC_OTHERS := synthetic --tasks base,q2,q3,q5 --models $(OTHERS)
 GEOGRAPHY_TRACK := counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY)
 PUBLISH := $(BIN)/python -m benchmark run --out $(RESULTS)
+TIME := $(PUBLISH) --timing --seeds 1
 
-.PHONY: run test bench results
+.PHONY: run test bench results timing
 
 run: .venv/installed
 	$(BIN)/python -m benchmark run
@@ -41,6 +44,13 @@ results: .venv/installed
 	$(PUBLISH) counties --tasks randsp,oppsp --seeds 30
 	$(PUBLISH) counties --tasks geosp --seeds 30 --models opflow,pair-alloc-mlp
 	$(BIN)/python -m benchmark merge $(RESULTS) --out $(RESULTS) --prune --append
+
+# The published costs. Keep the machine free of other work.
+timing: .venv/installed
+	$(TIME) synthetic --tasks base --models $(LAWS),$(NETWORKS),$(OTHERS)
+	$(TIME) counties --tasks randsp,oppsp
+	$(TIME) counties --tasks randsp --inputs geography --models $(GEOGRAPHY)
+	$(TIME) world
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -83,7 +83,7 @@ def cell_of(run: dict[str, Any]) -> str:
 
 
 def copy_slim(source: Path, target: Path) -> None:
-    for part in ("entries", "carried"):
+    for part in ("entries", "carried", "timed"):
         if (source / part).is_dir():
             shutil.copytree(source / part, target / part)
     entries = [json.loads(path.read_bytes()) for path in source.glob("entries/*/*.json")]

@@ -1,5 +1,6 @@
 """From a results folder, and the published scores, to table cells."""
 
+import functools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from benchmark.store import published as shipped
 from benchmark.store.carried import Carried, Runs
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board, Entry, Record, RunKey, runs_of, same_data
+from benchmark.store.timings import Timing
 from benchmark.suites import Condition
 
 Wanted = Mapping[Board, Collection[Condition] | None]
@@ -72,8 +74,15 @@ def cells_of(
             rows[entry.board, entry.model] = replace(entry, requests=requests)
     cells = gather(list(rows.values()), stored)
     own = {(e.board, e.model, request.condition) for e in entries for request in e.requests}
+
+    @functools.cache
+    def timings(board: Board, published: bool) -> dict[str, Timing]:
+        found = folders[-1 if published else 0].timings(board)
+        return {name: timing.carried(carried, board, name) for name, timing in found.items()}
+
     for cell in cells:
         cell.published = (cell.board, cell.model, cell.condition) not in own
+        cell.timings = timings(cell.board, cell.published)
     mark_edited(cells, carried, folder.path if folder else Path(), catalogue)
     return cells
 

@@ -9,7 +9,7 @@ from benchmark.api.arguments import ByModel, Models, Names, Paths
 from benchmark.api.loading import cells_of
 from benchmark.api.results import Results
 from benchmark.api.tuning import with_tuned
-from benchmark.errors import say
+from benchmark.errors import InputError, say
 from benchmark.margins import Given
 from benchmark.registry import Catalogue
 from benchmark.report.terminal import leaderboard
@@ -17,6 +17,7 @@ from benchmark.report.write import write_report
 from benchmark.runs.driver import Workers, complete, missing
 from benchmark.runs.forecast import forecast
 from benchmark.runs.plan import Order, Plan, checked_orders, plan, with_data
+from benchmark.runs.timing import first_runs, time_runs
 from benchmark.statistics.cells import Cell
 from benchmark.statistics.freshness import where_from
 from benchmark.store.carried import Runs
@@ -61,17 +62,21 @@ def run(
     timeout: float | None = None,
     debug: bool = False,
     dry_run: bool = False,
+    timing: bool = False,
     out: str | Path = "runs",
 ) -> RunResults:
     """Fit and score the models on a suite, store the runs in `out`, and write its report.
 
     A model is a name, a class or an instance. `settings` is {"model": {"field": value}}, and
     `sweep` the same with a list of values. Stored runs are not done again. A run that fails raises
-    nothing unless `debug` is set: it is counted in `failures`.
+    nothing unless `debug` is set: it is counted in `failures`. `timing` does the first seed in one
+    go, even where it is stored, and reports then take the models' costs from that.
     """
     arguments.check_whole(1, seeds=seeds, jobs=jobs)
     arguments.check_whole(0, first_seed=first_seed, split_seed=split_seed)
     arguments.check_given(given)
+    if timing and scheduler is not None:
+        raise InputError("--timing measures on one machine. Leave out --scheduler.")
     catalogue, folder = Catalogue(arguments.several(plugins)), Folder(Path(out).expanduser())
     workers = Workers(jobs, timeout, scheduler, debug)
     order = arguments.order_of(catalogue, models, settings, sweep)
@@ -91,17 +96,19 @@ def run(
         covering.check_data(board, plans[board])
         plans[board] = covering.uncovered(plans[board], catalogue)
     runs = [one for planned in plans.values() for one in planned.runs]
+    timed = first_runs(runs) if timing else []
     if dry_run:
         stored = folder.records()
         covering.mention(list(plans.values()), missing(runs, stored), folder, catalogue)
-        return RunResults([], forecast(runs, stored, workers.count))
+        return RunResults([], forecast(runs, stored, workers.count, again=timed))
     with folder.lock():
         stored = folder.records()
         covering.mention(list(plans.values()), missing(runs, stored), folder, catalogue)
         _enter([one for one, _ in orders], list(plans.values()), folder, catalogue)
-        complete(runs, stored, folder, workers)
+        failed = time_runs(timed, stored, folder, workers) if timed else set()
+        complete([one for one in runs if one.key not in failed], stored, folder, workers)
         cells = _report(folder, stored, asked if published else {}, catalogue)
-    if failures := sum(stored[one.key].status == "failed" for one in runs):
+    if failures := sum(one.key in failed or stored[one.key].status == "failed" for one in runs):
         say(
             f"{failures} of {len(runs)} runs failed. The same command tries them again; add "
             "--debug to see the whole traceback."

@@ -32,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--tuned", action="store_true", help="use the settings that `tune` stored in --out")
     add("--published", action="store_true", help="add the published rows, and do not run those")
+    add("--timing", action="store_true", help="do the first seed in one go, for comparable costs")
     add(
         "--sweep",
         action="append",
@@ -43,6 +44,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    keywords = options.run_keywords(args) | options.keywords(args, "given tuned published")
+    keywords = options.run_keywords(args) | options.keywords(args, "given tuned published timing")
     print(results := run(args.suite, sweep=parse_assignments(args.sweep, "--sweep"), **keywords))
     return int(results.failures > 0)

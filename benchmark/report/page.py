@@ -220,9 +220,8 @@ def _distinct(values: Iterable[Any]) -> str:
 def _cost(result: Result) -> str:
     if result.fit_seconds is None:
         return ""
-    records = list(result.records())
-    predicting = statistics.median(record.predict_seconds for record in records)
-    memory = max(record.peak_memory_mb or 0 for record in records)
+    predicting = statistics.median(cost.predict_seconds for cost in result.costs)
+    memory = max(cost.peak_memory_mb for cost in result.costs)
     text = f"{result.fit_seconds:,.2f} s to fit and {predicting:,.2f} s to predict (medians)"
     return text + f"; at most {memory:,.0f} MB" * bool(memory)
 

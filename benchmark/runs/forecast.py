@@ -12,8 +12,11 @@ from benchmark.store.records import Record, RunKey
 from benchmark.text import aligned
 
 
-def forecast(runs: Sequence[Run], stored: Mapping[RunKey, Record], jobs: int) -> str:
-    pending = [run.key for run in missing(runs, stored)]
+def forecast(
+    runs: Sequence[Run], stored: Mapping[RunKey, Record], jobs: int, again: Sequence[Run] = ()
+) -> str:
+    """Runs that are to be done `again` count as missing."""
+    pending = list(dict.fromkeys(run.key for run in [*again, *missing(runs, stored)]))
     if not pending:
         return f"Nothing is missing: all {len(runs)} runs are stored."
     typical = _typical_seconds(stored)

@@ -25,6 +25,7 @@ from benchmark.store.records import (
     runs_of,
     same_data,
 )
+from benchmark.store.timings import Timing
 from benchmark.suites import Condition
 
 
@@ -48,6 +49,8 @@ class Cell:
     """The installed code or shipped settings have changed since its runs."""
     published: bool = False
     """It comes from the published scores, and not from the user's folder."""
+    timings: Mapping[str, Timing] = field(default_factory=dict, repr=False)
+    """By training set, the timing runs of its board."""
     _values: dict[str, dict[int, float]] = field(default_factory=dict, repr=False)
     _matrices: dict[str, Array] = field(default_factory=dict, repr=False)
 
@@ -85,6 +88,14 @@ class Cell:
             return []
         tested = set(self.described("group"))
         return [name for name in self.entry.averages_groups if name not in tested]
+
+    @property
+    def timed(self) -> bool:
+        """Whether timing runs had this code and these settings on each of its training sets."""
+        return all(
+            training in self.timings and self.timings[training].variants.get(self.model) == variant
+            for training, variant in self.request.variants.items()
+        )
 
     def of_set(self, name: str) -> "Cell":
         """The same runs, scored on one of the sets alone."""

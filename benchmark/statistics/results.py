@@ -1,7 +1,7 @@
 """One model under one condition, or averaged over several, as every part of a report shows it."""
 
 import statistics
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ from benchmark.statistics.cells import Cell
 from benchmark.statistics.intervals import Estimate, average_interval
 from benchmark.statistics.notes import ALLOCATES, CHANGED, EDITED, EXTERNAL, MARKS
 from benchmark.store.records import Entry, Record
+from benchmark.store.timings import Cost, Timing
 
 __all__ = ["ALLOCATES", "CHANGED", "EDITED", "EXTERNAL", "MARKS", "Result", "timing_caveat"]
 
@@ -98,24 +99,28 @@ class Result:
         return (record for cell in self.cells for runs in cell.runs.values() for record in runs)
 
     @cached_property
+    def timings(self) -> list[Timing]:
+        """The timing run of each of its training sets, or none unless it was timed on all."""
+        if not all(cell.timed for cell in self.cells):
+            return []
+        return [cell.timings[name] for cell in self.cells for name in cell.request.variants]
+
+    @cached_property
+    def costs(self) -> list[Cost]:
+        """From timing runs, else from its own runs. Selections and external models have none."""
+        if self.entry.about.external or self.entry.about.members or not self.scored:
+            return []
+        return [one.costs[self.model] for one in self.timings] or [*map(Cost.of, self.records())]
+
+    @cached_property
     def fit_seconds(self) -> float | None:
-        """The median time of one fit. Selections and external models have none of their own."""
-        return self._median_time(lambda run: _time(run, run.fit_cpu_seconds, run.fit_seconds))
+        """The median time of one fit."""
+        return _median([cost.fit_seconds for cost in self.costs])
 
     @cached_property
     def seconds(self) -> float | None:
         """The median time of one fit and its predictions."""
-        return self._median_time(
-            lambda run: (
-                _time(run, run.fit_cpu_seconds, run.fit_seconds)
-                + _time(run, run.predict_cpu_seconds, run.predict_seconds)
-            )
-        )
-
-    def _median_time(self, of: Callable[[Record], float]) -> float | None:
-        if self.entry.about.external or self.entry.about.members or not self.scored:
-            return None
-        return statistics.median(map(of, self.records()))
+        return _median([cost.fit_seconds + cost.predict_seconds for cost in self.costs])
 
     def of_set(self, name: str) -> "Result":
         """The same runs, scored on one of the sets alone."""
@@ -140,13 +145,21 @@ class Result:
         return self.comparable(metric) and (metric in ALLOCATION_METRICS or not borrowed)
 
 
-def _time(run: Record, processor: float, wall: float) -> float:
-    # Other work on the machine inflates wall time, but only that counts a GPU's work.
-    return (run.device == "cpu" and processor) or wall
+def _median(values: list[float]) -> float | None:
+    return statistics.median(values) if values else None
 
 
 def timing_caveat(results: Iterable[Result]) -> str:
-    """Why the fit times of these results do not compare, if they do not."""
-    timed = (record for r in results if r.fit_seconds is not None for record in r.records())
-    kinds = len({(record.versions.get("processor"), record.device) for record in timed})
+    """Which timing run the times of these results come from, or why they do not compare."""
+    fitted = [result for result in results if result.costs]
+    if any(cell.timings for result in fitted for cell in result.cells):
+        timings = fitted[0].timings
+        machines = {
+            one.processor + f" with {one.device}" * (one.device != "cpu") for one in timings
+        }
+        if len(machines) == 1 and all(result.timings == timings for result in fitted):
+            return f"Times come from one timing run on {machines.pop() or 'one machine'}."
+        return "These times are not from one timing run, so compare them roughly."
+    runs = (run for result in fitted for run in result.records())
+    kinds = len({(run.versions.get("processor"), run.device) for run in runs})
     return f"Fit times come from {kinds} kinds of processor, so compare them roughly." * (kinds > 1)

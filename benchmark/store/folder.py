@@ -27,6 +27,7 @@ from benchmark.files import (
 from benchmark.store import scores
 from benchmark.store.carried import DOCUMENT, Carried, Link, Runs
 from benchmark.store.records import About, Board, Entry, Record, Request
+from benchmark.store.timings import TIMED, Timing
 
 ENTRY_FORMAT, DOCUMENT_FORMAT = 2, 1
 _DAMAGE = (OSError, ValueError, KeyError, TypeError)
@@ -131,6 +132,21 @@ class Folder:
 
     def carried(self) -> Carried:
         return Carried(self.links())
+
+    def put_timing(self, board: Board, training: str, timing: Timing) -> None:
+        """Replace the timing run of one training set."""
+        earlier = self.document(TIMED, board).get("trainings", {})
+        trainings = earlier | {training: asdict(timing)}
+        self.put_document(TIMED, board, {"trainings": trainings})
+
+    def timings(self, board: Board) -> dict[str, Timing]:
+        """By training set, just as they were stored."""
+        try:
+            stored = self.document(TIMED, board).get("trainings", {})
+            return {training: Timing(**one) for training, one in stored.items()}
+        except (*_DAMAGE, AttributeError) as error:
+            _ignore(self._document_path(TIMED, board), error)
+            return {}
 
     def put_document(self, kind: str, board: Board, content: dict[str, Any]) -> None:
         """Store something small about a board, such as `figure-data` or `tuned` settings."""

@@ -40,7 +40,7 @@ def tables(folder):
 
 
 def test_the_stored_scores_give_the_published_tables(cli, tmp_path):
-    for part in ("scores", "entries", "carried"):
+    for part in ("scores", "entries", "carried", "timed"):
         shutil.copytree(ROOT / "results" / part, tmp_path / "copy" / part)
     cli("report", "copy")
     assert tables(tmp_path / "copy") == tables(ROOT / "results") != {}
