@@ -1,6 +1,7 @@
 """Doing work on a second core, in a fork that shares the scores already loaded."""
 
 import contextlib
+import gc
 import mmap
 import multiprocessing
 import os
@@ -83,6 +84,7 @@ def shared(jobs: Sequence[Callable[[], T]]) -> Iterator[Callable[[], list[T]]]:
 
 def _send(work: Callable[[], object], receiver: Connection, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # A collection would walk through all the scores, and so copy their memory.
     receiver.close()  # Or a send would wait for ever if the parent were killed.
     with contextlib.suppress(Exception):
         sender.send(work())

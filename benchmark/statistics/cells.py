@@ -1,6 +1,7 @@
 """Gathering stored runs into table cells."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -53,6 +54,8 @@ class Cell:
     """By training set, the timing runs of its board."""
     _values: dict[str, dict[int, float]] = field(default_factory=dict, repr=False)
     _matrices: dict[str, Array] = field(default_factory=dict, repr=False)
+    _set_means: dict[tuple[int, str], dict[str, float]] = field(default_factory=dict, repr=False)
+    """By seed and metric. Like the matrices, they also serve the cells that `of_set` makes."""
 
     @property
     def board(self) -> Board:
@@ -116,17 +119,22 @@ class Cell:
     def values(self, metric: str) -> dict[int, float]:
         """By seed, the plain mean over folds, or sets, of the plain mean over environments."""
         if metric not in self._values:
-            means = {seed: [*map(_mean, self._averaged(seed, metric))] for seed in self.runs}
+            means = {seed: self._averaged(seed, metric) for seed in self.runs}
             self._values[metric] = {seed: math.fsum(own) / len(own) for seed, own in means.items()}
         return self._values[metric]
 
-    def _averaged(self, seed: int, metric: str) -> list[list[float | None]]:
+    def _averaged(self, seed: int, metric: str) -> list[float]:
+        """The mean of each fold, or of each set."""
         if not self.entry.averages_groups:
-            return [fold.get(metric, []) for fold in self.scores(seed)]
-        sets: dict[str, list[float | None]] = {name: [] for name in self.entry.averages_groups}
-        for name, value in zip(*(self._joined(seed, c) for c in ("group", metric)), strict=True):
-            sets.get(name, []).append(value)
-        return list(sets.values())
+            return [_mean(fold.get(metric, [])) for fold in self.scores(seed)]
+        if (seed, metric) not in self._set_means:
+            sets = defaultdict(list)
+            columns = self._joined(seed, "group"), self._joined(seed, metric)
+            for name, value in zip(*columns, strict=True):
+                sets[name].append(value)
+            self._set_means[seed, metric] = {name: _mean(own) for name, own in sets.items()}
+        means = self._set_means[seed, metric]
+        return [means.get(name, math.nan) for name in self.entry.averages_groups]
 
     def origins(self, env: str, metric: str) -> Array | None:
         """Seeds × origins of one test environment, if every seed has stored them."""

@@ -62,7 +62,9 @@ def with_columns(run: dict[str, Any], change: Callable[[Any], Any]) -> dict[str,
     """A stored run with that change made to each of its columns of scores."""
 
     def changed(part: Any, depth: int) -> Any:
-        return {k: changed(v, depth - 1) for k, v in part.items()} if depth else change(part)
+        if depth == 1:
+            return {name: change(column) for name, column in part.items()}
+        return {name: changed(inner, depth - 1) for name, inner in part.items()}
 
     depths = {"validation": 1, "tests": 2, "origin_scores": 3}
     return run | {name: changed(run[name], deep) for name, deep in depths.items() if name in run}

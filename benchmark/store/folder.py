@@ -77,7 +77,8 @@ class Folder:
         found = {}
         paths = scores.files(self.path / "scores" / slug(suite)) if suite else self.score_files()
         # Only decompressing frees the interpreter, so two threads that parsed would take turns.
-        pool = ThreadPoolExecutor(1)
+        # A lone thread would fall behind: after each block it waits for the parser to let go.
+        pool = ThreadPoolExecutor(4)
         try:
             contents = deque(pool.submit(scores.decompressed, path) for path in paths)
             for path in paths:
