@@ -8,6 +8,8 @@ import pytest
 import benchmark
 from benchmark.registry import Catalogue
 from benchmark.registry.settings import resolve
+from benchmark.statistics.results import timing_caveat
+from benchmark.statistics.standings import contests
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board
 from benchmark.tuning.search import Result, choose
@@ -28,6 +30,14 @@ DOUBLED = {
     "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp", "context-mlp", "field-mlp", *DG],
 }
 """The models that ship twice the steps that they were searched with, as docs/tuning.md says."""
+TIMED = [
+    ("synthetic", "base"),
+    ("counties", "RandSP"),
+    ("counties", "OppSP"),
+    ("counties, geography inputs", "RandSP"),
+    ("world", "from-tracts"),
+    ("world", "from-others"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +62,14 @@ def test_published_rows_come_from_the_present_code_or_were_carried_over_to_it(ce
 
 def test_no_published_run_failed_or_is_missing(cells):
     assert {cell.status for cell in cells} == {"ok", "not-applicable"}
+
+
+def test_published_costs_come_from_one_timing_run(cells):
+    said = {
+        (str(c.board), c.label): timing_caveat(c.scored) for c in contests(cells) if not c.ablated
+    }
+    for place in TIMED:
+        assert said[place].startswith("Times come from one timing run"), f"{place}: make timing"
 
 
 def test_the_published_folder_stays_small_enough_to_clone():

@@ -73,6 +73,16 @@ def test_version_3_opens_with_its_columns_in_base_64():
     assert run.tests["base"]["row_kl"] == [None, 0.0, *(round(k / 7, 6) for k in range(1, 19))]
 
 
+def test_a_timing_run_opens():
+    (timing,) = Folder(VERSION_1.with_name("3") / "results").timings(Board("quick")).values()
+    assert (timing.processor, timing.device, timing.workers) == ("AMD EPYC", "cpu", 2)
+    assert timing.costs["decay"]._asdict() == {
+        "fit_seconds": 1.5,
+        "predict_seconds": 0.25,
+        "peak_memory_mb": 80,
+    }
+
+
 def test_documents_open():
     folder = Folder(VERSION_1 / "results")
     assert folder.documents() == [("tuned", Board("quick"))]
