@@ -21,6 +21,7 @@ from benchmark.statistics.cells import Cell
 from benchmark.statistics.standings import Contest, contests
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board
+from benchmark.threads import one_thread
 
 _KINDS = (
     "reproduction.md",
@@ -33,6 +34,7 @@ _KINDS = (
 _MOST_NAMED = 8
 
 
+@one_thread()  # NumPy's idle threads would spin on the core that draws the figures.
 def write_report(
     folder: Folder,
     cells: Sequence[Cell],

@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmark.report.tables import board_tables
 from benchmark.report.write import write_report
+from benchmark.statistics import comparisons
 from benchmark.statistics.standings import contests
 from benchmark.store.folder import Folder
 from benchmark.suites import Condition
@@ -213,6 +215,23 @@ def test_files_of_a_board_that_is_gone_are_named_and_kept(tmp_path, capsys):
     assert "tables/counties.geography.scores.*" in warning
     assert "tables/counties.scores" not in warning
     assert (tmp_path / "tables/counties.geography.scores.md").exists()
+
+
+def test_the_statistics_get_one_thread_and_the_process_is_left_as_it_was(tmp_path, monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+    def counting(models, compare=comparisons.by_environment):
+        seen.update(threads())
+        return compare(models)
+
+    seen, runs = set(), Runs()
+    runs.add(COUNTIES, "one", Condition("randsp"), county_folds("one", "randsp", 0.3), [0])
+    monkeypatch.setattr(comparisons, "by_environment", counting)
+    with threadpool_limits(2):
+        write_report(Folder(tmp_path), runs.gathered())
+        assert threads() == {2}
+    assert seen == {1}
 
 
 def test_a_folder_without_scores_is_refused(cli):
