@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 on success, 1 when runs or checks failed, 2 for bad input."""
     if arguments is None:  # The process is ours.
         arguments = sys.argv[1:]
-        _settle_process()
+        _settle_process(only_reports=arguments[:1] == ["report"])
     try:
         return _dispatch(list(arguments))
     except InputError as error:
@@ -63,12 +63,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
 
 
-def _settle_process() -> None:
+def _settle_process(only_reports: bool) -> None:
     prefer_installed()
     # On macOS, XGBoost can crash beside PyTorch unless OpenMP has one thread.
     os.environ["OMP_NUM_THREADS"] = "1"
     # Stored scores are millions of numbers in lists, which each full collection walks through.
-    gc.set_threshold(20_000)
+    # A report can put those off for longer than a fit, whose garbage may hold large arrays.
+    gc.set_threshold(20_000, 100 if only_reports else 10)
     codecs.register_error("plain", _plain)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -54,7 +54,8 @@ def write_report(
     if _reproduces(everything):
         drawn = {Path(name).stem for name in figures}
         files["reproduction.md"], tables["reproduction"] = reproduction(everything, drawn)
-    files |= dict(_table_files(tables)) | figures
+        files |= _table_files("reproduction", tables["reproduction"])
+    files |= {"tables/all.tex": document(tables)} | figures
     for name, content in files.items():
         _write(folder.path / name, content.encode() if isinstance(content, str) else content)
     if stale := _left_over(folder.path, files):
@@ -72,7 +73,7 @@ def _reproduces(everything: Sequence[Contest]) -> bool:
 def _without_figures(
     cells: Sequence[Cell], everything: Sequence[Contest], boards: Sequence[Sequence[Contest]]
 ) -> tuple[dict[str, str | bytes], dict[str, list[Table]]]:
-    """The spreadsheets and the page by file name, and the boards' tables."""
+    """The spreadsheets, the page and the boards' tables by file name, and those tables."""
     tables = {name: found for own in boards for name, found in board_tables(own).items()}
     files: dict[str, str | bytes] = {
         "summary.csv": spreadsheets.summary_csv(cells),
@@ -86,6 +87,8 @@ def _without_figures(
     if _reproduces(everything):
         links["Does the paper reproduce?"] = "reproduction.md"
     files["leaderboard.html"] = leaderboard_page(everything, links)
+    for name, found in tables.items():
+        files |= _table_files(name, found)
     return files, tables
 
 
@@ -99,12 +102,12 @@ def _without_ending(name: str) -> str:
     return name.rpartition(".")[0] + ".*" if "/" in name else name
 
 
-def _table_files(tables: dict[str, list[Table]]) -> Iterator[tuple[str, str]]:
-    for name, own in tables.items():
-        yield f"tables/{name}.md", markdown(own)
-        yield f"tables/{name}.csv", spreadsheets.tables_csv(own)
-        yield f"tables/{name}.tex", latex(own)
-    yield "tables/all.tex", document(tables)
+def _table_files(name: str, tables: list[Table]) -> dict[str, str]:
+    return {
+        f"tables/{name}.md": markdown(tables),
+        f"tables/{name}.csv": spreadsheets.tables_csv(tables),
+        f"tables/{name}.tex": latex(tables),
+    }
 
 
 def _figure_jobs(
