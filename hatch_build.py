@@ -14,6 +14,7 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import fmean
 from types import SimpleNamespace
@@ -82,6 +83,11 @@ def cell_of(run: dict[str, Any]) -> str:
     return json.dumps([run[name] for name in ("board", "model", "training", "code", "settings")])
 
 
+def compressed(lines: Sequence[str]) -> bytes:
+    filters = [{"id": lzma.FILTER_LZMA2, "preset": 6, "pb": 0, "lc": 4}]
+    return lzma.compress("\n".join(lines).encode(), filters=filters)
+
+
 def copy_slim(source: Path, target: Path) -> None:
     for part in ("entries", "carried", "timed"):
         if (source / part).is_dir():
@@ -97,14 +103,14 @@ def copy_slim(source: Path, target: Path) -> None:
         packs: dict[str, list[str]] = {}
         for run in runs:
             whole = digits.with_columns(run, digits.unpacked)
-            name = "".join(c if c.isalnum() else "-" for c in run["model"])
+            # Runs of one training set list the same regions, which a pack then holds only once.
+            name = "".join(c if c.isalnum() else "-" for c in run["training"])
             line = as_line(slim(whole, seeds[cell_of(run)], run["board"][0] in by_set))
             packs.setdefault(name, []).append(line)
         (folder := target / "scores" / suite.name).mkdir(parents=True)
-        filters = [{"id": lzma.FILTER_LZMA2, "preset": 4, "pb": 0, "lc": 4}]
-        for name, lines in packs.items():
-            packed = lzma.compress("\n".join(lines).encode(), filters=filters)
-            (folder / f"{name}.jsonl.xz").write_bytes(packed)
+        with ThreadPoolExecutor(4) as pool:
+            for name, packed in zip(packs, pool.map(compressed, packs.values()), strict=True):
+                (folder / f"{name}.jsonl.xz").write_bytes(packed)
 
 
 class PublishedScores(BuildHookInterface):
