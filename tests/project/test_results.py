@@ -64,6 +64,25 @@ def test_no_published_run_failed_or_is_missing(cells):
     assert {cell.status for cell in cells} == {"ok", "not-applicable"}
 
 
+def promised_seeds(cell):
+    if cell.entry.about.deterministic and not cell.entry.draws_world:
+        return 1
+    if cell.board.suite == "world":
+        return 10
+    if cell.board.inputs == "geography":
+        return 5
+    if str(cell.condition) == "geosp" and cell.model not in ("opflow", "pair-alloc-mlp"):
+        return 5
+    return 30
+
+
+def test_published_cells_have_the_seeds_that_the_docs_promise(cells):
+    scored = [cell for cell in cells if cell.status != "not-applicable"]
+    short = [cell for cell in scored if len(cell.runs) < promised_seeds(cell)]
+    assert scored
+    assert [(str(cell.board), str(cell.condition), cell.model) for cell in short] == []
+
+
 def test_published_costs_come_from_one_timing_run(cells):
     said = {
         (str(c.board), c.label): timing_caveat(c.scored) for c in contests(cells) if not c.ablated
