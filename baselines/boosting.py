@@ -27,6 +27,12 @@ class GBRT(BoostedTrees):
             "leaf_weight": 15.0,
             "nearness": 0.0,
         },
+        "counties/start": {
+            "tree_depth": 6,
+            "shrinkage": 0.15,
+            "leaf_weight": 15.0,
+            "nearness": 0.0,
+        },
         "world": {
             "pairs": 400_000,
             "trees": 400,

@@ -1,7 +1,7 @@
 """Controls: probes that are handed an input which an OpFlow model derives for itself.
 
-What a control gains on its probe, the input explains without OpFlow's structure. Each searches its
-probe's space, with as many trials as the model that it is a control for.
+What a control gains on its probe, the input explains without OpFlow's structure. On the counties
+each takes every other setting from its probe.
 """
 
 from collections.abc import Sequence

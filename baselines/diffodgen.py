@@ -13,6 +13,7 @@ from baselines.parts.graph_attention import GraphAttention
 from baselines.parts.graph_transformer import TimeEmbedding, transformer_layers
 from baselines.parts.graphs import Batches, Graphs, ZoneGraph
 from benchmark import register
+from benchmark.flow_unit import UnitFree
 from benchmark.neural import training
 from benchmark.neural.layers import Dropout, ThinLinear
 from benchmark.neural.networks import mlp
@@ -95,7 +96,7 @@ class CascadeDenoiser(Denoiser):
 
 @register("diffodgen")
 @dataclass
-class DiffODGen(FlowDiffusion):
+class DiffODGen(UnitFree, FlowDiffusion):
     """Two cascaded diffusions: which pairs have any flow, then the flows of those pairs."""
 
     citation = (
@@ -113,6 +114,7 @@ class DiffODGen(FlowDiffusion):
             "floor": 0.3,
         },
         "counties": {"average": "counts", "floor": 2.0},
+        "counties/start": {"learning_rate": 0.006, "dropout": 0.1, "average": "logs", "floor": 1.0},
         "imported": {"batch_zones": 64},
         "check": {"steps": 3, "topology_steps": 3, "width": 8, "samples": 4, "sampling_steps": 2},
     }

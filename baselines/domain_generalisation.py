@@ -44,6 +44,7 @@ class GroupDRO(DomainGeneralisation):
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "eta": 0.05},
         "counties": {**PairAllocMLP.presets["counties"], "eta": 0.002},
+        "counties/start": {**PairAllocMLP.presets["counties/start"], "eta": 0.01},
     }
 
     eta: float = 0.01
@@ -92,6 +93,11 @@ class VREx(Annealed):
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 0.3, "anneal": 0.3},
         "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.3, "anneal": 0.3},
+        "counties/start": {
+            **PairAllocMLP.presets["counties/start"],
+            "penalty_weight": 1.0,
+            "anneal": 0.1,
+        },
     }
 
     def loss(self, batch: Batch, step: int) -> Tensor:
@@ -124,6 +130,11 @@ class IRM(Annealed):
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 1.0, "anneal": 0.1},
         "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.03},
+        "counties/start": {
+            **PairAllocMLP.presets["counties/start"],
+            "penalty_weight": 0.1,
+            "anneal": 0.1,
+        },
     }
 
     penalty_weight: float = 0.1
@@ -155,6 +166,11 @@ class DANN(DomainGeneralisation):
             "discriminator_width": 64,
         },
         "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.01},
+        "counties/start": {
+            **PairAllocMLP.presets["counties/start"],
+            "penalty_weight": 0.1,
+            "discriminator_width": 64,
+        },
     }
 
     penalty_weight: float = 0.1

@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmark import Adapter, Environment, NotApplicable, Observation, register
 from benchmark.contract import Array, normalise_rows
+from benchmark.flow_unit import flow_unit
 
 
 @register("uniform")
@@ -29,11 +30,13 @@ class ShareStable(Adapter):
     family = "floor"
     citation = "Liu et al., OpFlow (ShareStable)"
     deterministic = True
+    flow_unit = 1.0
 
     smoothing: float = 0.5
     """α: trips added to each origin, spread evenly over its candidates."""
 
     def fit(self, train: Sequence[Observation], val: Sequence[Observation]) -> None:
+        self.flow_unit = flow_unit(train)
         self.position = {zone: i for i, zone in enumerate(train[0].env.zone_ids)}
         self.pooled = np.zeros(train[0].flows.shape)
         self.times_seen = np.zeros(len(self.position))
@@ -48,7 +51,7 @@ class ShareStable(Adapter):
         times_seen = self.times_seen[zones]
         if not times_seen[env.candidates.any(axis=1)].all():
             raise NotApplicable("it needs training flows from every test origin")
-        prior = self.smoothing * normalise_rows(env.candidates, env.candidates)
+        prior = self.smoothing * self.flow_unit * normalise_rows(env.candidates, env.candidates)
         pooled = self.pooled[np.ix_(zones, zones)] * env.candidates
         return (pooled + prior) / np.maximum(times_seen, 1)[:, None]
 

@@ -35,6 +35,7 @@ class RandomForest(PairRegressor):
             "leaf_size": 10,
             "power": 1.0,
         },
+        "counties/start": {"leaf_size": 3, "column_share": 0.1, "power": 0.5, "nearness": 0.5},
         "check": {"trees": 4},
     }
     search_space = {

@@ -60,6 +60,7 @@ class GMEL(GraphLearner, BoostedTrees):
             "learning_rate": 0.01,
         },
         "counties": {"tree_depth": 8, "learning_rate": 0.01},
+        "counties/start": {"learning_rate": 0.003, "width": 32, "dropout": 0.1, "tree_depth": 6},
         "check": {"steps": 6, "width": 8, "trees": 10},
     }
     search_space = {

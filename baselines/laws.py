@@ -156,7 +156,7 @@ class InterveningOpportunities(FittedLaw):
 @register("radiation")
 @dataclass
 class Radiation(Law):
-    """No parameter: log o_j − log(M_i + s_ij) − log(M_i + s_ij + o_j)."""
+    """Nothing is fitted: log o_j − log(M_i + s_ij) − log(M_i + s_ij + o_j)."""
 
     citation = (
         "Simini, González, Maritan, Barabási (2012), A universal model for mobility and migration "

@@ -13,6 +13,7 @@ from baselines.parts.graphs import Batches, Graphs, ZoneGraph
 from baselines.parts.walks import along, draw_starts, walk
 from benchmark import register
 from benchmark.features import Features
+from benchmark.flow_unit import UnitFree
 from benchmark.neural import rows, training
 
 NOISE_WIDTH = 4
@@ -102,7 +103,7 @@ def critic_loss(critic: nn.Module, real: Tensor, fake: Tensor) -> Tensor:
 
 @register("netgan")
 @dataclass
-class NetGAN(GenerativeModel):
+class NetGAN(UnitFree, GenerativeModel):
     """A graph generator of flows, trained against a Wasserstein critic of random walks."""
 
     citation = (
@@ -119,6 +120,13 @@ class NetGAN(GenerativeModel):
             "critic_rate": 0.006,
             "dropout": 0.0,
             "floor": 0.1,
+        },
+        "counties/start": {
+            "learning_rate": 0.001,
+            "critic_rate": 0.003,
+            "walk_length": 4,
+            "critic_steps": 2,
+            "floor": 1.0,
         },
         "imported": {"batch_zones": 64},
         "check": {"steps": 3, "width": 8, "walks": 16, "samples": 4},

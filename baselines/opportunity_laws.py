@@ -139,7 +139,8 @@ def even_shares(env: Environment) -> Array:
 @register("population-weighted-opportunities")
 @dataclass
 class PopulationWeightedOpportunities(Adapter):
-    """A destination attracts less, the more people live as near to it: o_j·(1/S_ji − 1/M)."""
+    """o_j·(1/S_ji − 1/M), with a fitted floor: the more people live nearer to it, the less a
+    destination attracts."""
 
     family = "classical"
     citation = (

@@ -10,6 +10,7 @@ from torch.nn.functional import softplus
 
 from benchmark import Observation, register
 from benchmark.features import Features
+from benchmark.flow_unit import UnitFree
 from benchmark.neural import rows
 from benchmark.neural.adapter import NeuralAdapter, typical_outflow
 from benchmark.neural.batch import Batch, Rows
@@ -24,6 +25,12 @@ class Probe(NeuralAdapter):
         "counties": {
             "steps": 3000,
             "learning_rate": 0.001,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+        },
+        "counties/start": {
+            "learning_rate": 0.003,
             "weight_decay": 0.1,
             "dropout": 0.3,
             "width": 64,
@@ -64,7 +71,7 @@ class CountMLP(PairMLP):
 
 @register("raw-count-mlp")
 @dataclass
-class RawCountMLP(Probe):
+class RawCountMLP(UnitFree, Probe):
     """The same MLP, trained on raw counts, in which origin scale and allocation are entangled."""
 
     citation = "Liu et al., OpFlow (RawCountMLP)"
@@ -88,6 +95,7 @@ class RawCountMLP(Probe):
             "dropout": 0.3,
             "width": 64,
         },
+        "counties/start": {**Probe.presets["counties/start"], "error": "poisson"},
     }
 
     error: Literal["squared", "log-squared", "poisson"] = "poisson"
@@ -126,7 +134,7 @@ class TwoHeadMLP(PairMLP):
 
 @register("scale-aware-mlp")
 @dataclass
-class ScaleAwareMLP(Probe):
+class ScaleAwareMLP(UnitFree, Probe):
     """The allocation MLP with a separate outflow head, and no exposure operators."""
 
     citation = "Liu et al., OpFlow (ScaleAwareMLP)"

@@ -12,6 +12,7 @@ from baselines.parts import ranges
 from baselines.parts.pair_regression import PairRegressor, Sample
 from benchmark import Environment, register
 from benchmark.contract import Array
+from benchmark.flow_unit import UnitFree
 
 AT_ONCE = 64
 """Origins or pairs. Few enough for their kernel values to stay in the processor's cache."""
@@ -62,7 +63,7 @@ def sums_by_distance(leaving: Array, arriving: Array, distance: Array, support: 
 
 @register("svr")
 @dataclass
-class SVR(PairRegressor):
+class SVR(UnitFree, PairRegressor):
     """Support vector regression with a Gaussian kernel, from a pair's vector to its log count."""
 
     citation = (
@@ -81,6 +82,13 @@ class SVR(PairRegressor):
             "epsilon": 0.2,
         },
         "counties": {"floor": 2.0, "gamma": 1.0, "epsilon": 0.6},
+        "counties/start": {
+            "gamma": 0.3,
+            "pair_gamma": 0.1,
+            "penalty": 3.0,
+            "epsilon": 0.4,
+            "floor": 0.5,
+        },
         "check": {"pairs": 200},
     }
     search_space = {
@@ -137,7 +145,8 @@ class SVR(PairRegressor):
         return sums + self.machine.intercept_[0]
 
     def predict_counts(self, env: Environment) -> Array:
-        return (np.expm1(self.kernel_sums(env)).clip(min=0) + self.floor) * env.candidates
+        counts = np.expm1(self.kernel_sums(env)).clip(min=0) + self.floor
+        return self.flow_unit * counts * env.candidates
 
     def diagnostics(self) -> dict[str, Any]:
         return {"support_vectors": len(self.machine.support_)}

@@ -166,6 +166,7 @@ class TransFlower(NeuralAdapter):
             "weight_decay": 0.0,
             "batch_pairs": 4096,
         },
+        "counties/start": {"learning_rate": 0.01, "weight_decay": 0.1, "dropout": 0.1, "depth": 1},
         "imported": {"batch_origins": 32, "batch_pairs": 8192},
     }
     search_space = {

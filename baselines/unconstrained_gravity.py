@@ -83,6 +83,7 @@ class PowerGravity(UnconstrainedGravity):
     presets = {
         "synthetic": {"balance": 0.0, "variance_power": 1.5},
         "counties": {"variance_power": 1.25, "balance": 0.0},
+        "counties/start": {"variance_power": 1.0, "balance": 0.5},
     }
 
     def cost(self, env: Environment) -> Array:
@@ -96,6 +97,7 @@ class ExponentialGravity(UnconstrainedGravity):
 
     presets = {
         "synthetic": {"balance": 0.0, "variance_power": 1.75},
+        "counties/start": {"variance_power": 1.0, "balance": 0.5},
     }
 
     def cost(self, env: Environment) -> Array:

@@ -11,6 +11,7 @@ from baselines.parts.graph_transformer import TimeEmbedding, transformer_layers
 from baselines.parts.graphs import Batches, Graphs
 from benchmark import register
 from benchmark.features import Features
+from benchmark.flow_unit import UnitFree
 from benchmark.neural import training
 from benchmark.neural.layers import Dropout, ThinLinear
 from benchmark.neural.networks import mlp
@@ -71,7 +72,7 @@ class WeDANDenoiser(Denoiser):
 
 @register("wedan")
 @dataclass
-class WeDAN(FlowDiffusion):
+class WeDAN(UnitFree, FlowDiffusion):
     """A graph transformer denoises a region's whole flow matrix, given its zones' attributes."""
 
     citation = (
@@ -83,6 +84,12 @@ class WeDAN(FlowDiffusion):
     presets = {
         "synthetic": {"steps": 400, "learning_rate": 0.01, "weight_decay": 0.3},
         "counties": {"dropout": 0.2, "weight_decay": 0.001},
+        "counties/start": {
+            "learning_rate": 0.003,
+            "dropout": 0.1,
+            "weight_decay": 0.1,
+            "floor": 0.3,
+        },
         "imported": {"batch_zones": 64},
         "check": {"steps": 4, "width": 8, "depth": 2, "samples": 4, "sampling_steps": 2},
     }

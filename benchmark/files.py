@@ -6,7 +6,7 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,11 @@ PARTIAL = ".partial"
 def digest_of(*parts: Any) -> str:
     """A short digest of JSON-ready values."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def slug(name: str) -> str:
@@ -38,6 +43,14 @@ def cannot_write(path: Path, error: OSError) -> InputError:
     )
 
 
+def not_ours(paths: Sequence[Path]) -> InputError:
+    more = f" and {len(paths) - 4} more" if len(paths) > 4 else ""
+    return InputError(
+        f"This would replace {', '.join(map(str, paths[:4]))}{more}, which the benchmark did not "
+        "write, or which changed since. Choose another name, or add --overwrite."
+    )
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A file that takes the path's place once whole: a crash or a full disk leaves the old one."""
@@ -45,6 +58,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
+        with partial.open("r+b") as file:  # A full disk may show only now.
+            os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
         raise cannot_write(path, error) from None
@@ -55,10 +70,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_whole(path: Path, content: bytes | str) -> None:
     """Replace a file in one step, with content that has reached the disk."""
-    with replacing(path) as partial, partial.open("wb") as file:
-        file.write(content.encode() if isinstance(content, str) else content)
-        file.flush()
-        os.fsync(file.fileno())
+    with replacing(path) as partial:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def refuse_newer(path: Path, supported: int) -> None:

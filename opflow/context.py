@@ -100,6 +100,12 @@ class OpFlowContext(OpFlow):
             "dropout": 0.3,
             "input_dropout": 0.1,
         },
+        "counties/start": {
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "input_dropout": 0.1,
+        },
         # Fewer steps than the others take, since attention is dear on large regions.
         "world": {
             "steps": 400,

@@ -7,6 +7,7 @@ from typing import Any
 from torch import Tensor
 
 from benchmark import Observation, register
+from benchmark.flow_unit import UnitFree
 from benchmark.neural.adapter import typical_outflow
 from benchmark.neural.batch import Batch
 from benchmark.neural.batching import stacks
@@ -18,7 +19,7 @@ from opflow.settings import OpFlowSettings
 
 @register("opflow")
 @dataclass
-class OpFlow(OpFlowSettings):
+class OpFlow(UnitFree, OpFlowSettings):
     """An operator-structured choice potential with an isolated scale branch."""
 
     family = "opflow"
@@ -44,6 +45,14 @@ class OpFlow(OpFlowSettings):
             "width": 64,
             "risk_softness": 0.1,
             "risk_memory": 0.99,
+        },
+        "counties/start": {
+            "learning_rate": 0.003,
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "width": 64,
+            "risk_softness": 0.05,
+            "risk_memory": 0.95,
         },
         "world": {
             "steps": 600,

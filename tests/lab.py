@@ -83,7 +83,7 @@ class Lab:
         for switch in self.switches.glob("fault-*"):
             switch.unlink()
         for seed, fault in faults.items():
-            (self.switches / f"fault-{seed}").write_text(fault)
+            (self.switches / f"fault-{seed}").symlink_to(fault)  # Reading a file would be refused.
 
     def edit(self, name, old, new):
         path = self.plugin.with_name(name)

@@ -55,6 +55,7 @@ class Portable(Recipe, Adapter):
             "shrinkage": 0.3,
             "balance": 1.0,
         },
+        "counties/start": {"rezoning": 0.0, "mass_jitter": 0.0, "balance": 0.5, "shrinkage": 0.02},
         "imported": {"keep_best": True},
         "check": {"members": 2, "width": 8, "steps": 10, "draws": 8},
     }

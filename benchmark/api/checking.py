@@ -7,6 +7,7 @@ from benchmark.api import arguments
 from benchmark.api.arguments import ByModel, Models, Names, Paths, several
 from benchmark.conformance import Verdict, check_model
 from benchmark.registry import Catalogue
+from benchmark.runs import devices
 from benchmark.runs.plan import adapter_of, describe
 
 
@@ -19,6 +20,7 @@ def check(
     device: str = "cpu",
 ) -> dict[str, Iterator[Verdict]]:
     """By model, its verdicts as they come. A target is a model, or a file for all of its models."""
+    devices.check(device)
     # No model's name has a dot or a slash.
     files = [t for t in several(targets) if isinstance(t, str | Path) and set(str(t)) & set("./\\")]
     catalogue = Catalogue([*several(plugins), *files])

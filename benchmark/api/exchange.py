@@ -15,7 +15,7 @@ from benchmark.files import slug
 from benchmark.importing.reading import Reading
 from benchmark.margins import Given
 from benchmark.registry import Catalogue, check_name
-from benchmark.report.write import write_report
+from benchmark.report.write import check_room, write_report
 from benchmark.store.folder import Folder
 from benchmark.store.records import About
 from benchmark.suites import find_suite
@@ -29,12 +29,13 @@ def export(
     first_seed: int = 0,
     split_seed: int = 0,
     out: str | Path | None = None,
+    overwrite: bool = False,
 ) -> str:
     """Write a suite's inputs as CSV files in a new folder, and return an account of them."""
     found = find_suite(suite, split_seed)
     conditions = found.conditions(arguments.names(tasks))
     folder = Path(out or f"{slug(found.name)}-inputs")
-    exporting.check_unused(folder)
+    exporting.check_unused(folder, overwrite)
     found.prepare()
     worlds = range(first_seed, first_seed + (seeds or found.default_seeds))
     done = exporting.export(found, conditions, worlds, folder)
@@ -61,11 +62,13 @@ def score(
     given: Given = "none",
     split_seed: int = 0,
     out: str | Path = "runs",
+    overwrite: bool = False,
     **reading: Any,
 ) -> Results:
     """Put predictions on the leaderboard of `out`. `reading`: `columns`, `encoding`, `decimal`."""
     arguments.check_given(given)
-    name, folder, catalogue = check_name(name), Folder(out), Catalogue()
+    name, folder, catalogue = check_name(name), Folder(out, overwrite), Catalogue()
+    check_room(folder)
     found = find_suite(suite, split_seed)
     if name in {*catalogue, *(e.model for e in folder.entries() if not e.about.external)}:
         raise InputError(f"'{name}' names a model that the harness runs. Choose another --name.")

@@ -32,29 +32,47 @@ from benchmark.suites import Suite, TrainingSet, find_suite
 from benchmark.text import aligned
 
 
-def _with_scores(path: str | Path) -> Folder:
-    if not (folder := Folder(Path(path).expanduser())).score_files():
+def _with_scores(path: str | Path, overwrite: bool = False) -> Folder:
+    if not (folder := Folder(Path(path).expanduser(), overwrite)).score_files():
         raise InputError(f"{folder.path} holds no scores. Name a folder that `run` wrote to.")
     return folder
 
 
-def report(folder: str | Path = "runs", published: bool = False, *, plugins: Paths = ()) -> Results:
+def report(
+    folder: str | Path = "runs",
+    published: bool = False,
+    *,
+    plugins: Paths = (),
+    overwrite: bool = False,
+) -> Results:
     """Rewrite the tables, figures and pages of a folder from its stored scores."""
     results = load_results(folder, published, plugins=plugins)
-    rewrite(folder, results)
+    rewrite(folder, results, overwrite=overwrite)
     return results
 
 
-def rewrite(folder: str | Path, results: Results, ranked: Sequence[Contest] = ()) -> None:
-    write_report(Folder(Path(folder).expanduser()), results.cells, second_core=True, ranked=ranked)
+def rewrite(
+    folder: str | Path, results: Results, ranked: Sequence[Contest] = (), overwrite: bool = False
+) -> None:
+    write_report(
+        Folder(Path(folder).expanduser(), overwrite), results.cells, second_core=True, ranked=ranked
+    )
     say(f"The report is in {folder}.")
 
 
 def merge(
-    folders: Paths, out: str | Path = "runs", *, prune: bool = False, append: bool = False
+    folders: Paths,
+    out: str | Path = "runs",
+    *,
+    prune: bool = False,
+    append: bool = False,
+    overwrite: bool = False,
 ) -> merging.Merged:
     """Add results folders to `out`, and pack its scores into few files."""
-    sources, target = list(map(_with_scores, several(folders))), Folder(Path(out).expanduser())
+    sources, target = (
+        list(map(_with_scores, several(folders))),
+        Folder(Path(out).expanduser(), overwrite),
+    )
     with target.lock():
         return merging.merge(sources, target, prune, append)
 
@@ -112,6 +130,7 @@ def carry_over(
     old: Paths = (),
     jobs: int | None = None,
     dry_run: bool = False,
+    overwrite: bool = False,
 ) -> CarriedOver:
     """Keep the stored runs of edited models whose scores are proved not to have changed.
 
@@ -119,7 +138,7 @@ def carry_over(
     benchmark, or a copy of a plugin. The latest commits are searched anyway.
     """
     arguments.check_whole(1, jobs=jobs)
-    own, catalogue = _with_scores(folder), Catalogue(several(plugins))
+    own, catalogue = _with_scores(folder, overwrite), Catalogue(several(plugins))
     chosen = arguments.order_of(catalogue, models, None).models
     files = list({listing.plugin.path: None for listing in catalogue.values() if listing.plugin})
     lock = contextlib.nullcontext() if dry_run else own.lock()
@@ -146,6 +165,7 @@ def _describe_anew(folder: Folder, catalogue: Catalogue, outcomes: list[Outcome]
             used = [r.settings for r in stored if (r.board, r.model) == (entry.board, entry.model)]
             notes = row_notes(catalogue[name], used)
             about = replace(old, summary=new.summary, citation=new.citation, notes=notes)
+            about.trained_on = new.trained_on
             about.source = where_from(catalogue[name], folder.path)
             if about != old:
                 folder.enter(replace(entry, about=about))

@@ -82,6 +82,7 @@ def cells_of(
 
     for cell in cells:
         cell.published = (cell.board, cell.model, cell.condition) not in own
+        cell.carried = any(one.carried for runs in cell.runs.values() for one in runs)
         cell.timings = timings(cell.board, cell.published)
     mark_edited(cells, carried, folder.path if folder else Path(), catalogue)
     return cells

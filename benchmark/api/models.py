@@ -18,6 +18,7 @@ from benchmark.predicting.tasks import Task, find_task
 from benchmark.registry import AnyModel
 from benchmark.saving import FittedModel, at_work, check_destination, load
 from benchmark.scoring import Fitted, constrain, score
+from benchmark.suites.seen import why_unfit
 
 __all__ = ["FittedModel", "Task", "evaluate", "fit", "load_model", "load_task", "predict"]
 
@@ -56,6 +57,7 @@ def fit(
     device: str | None = None,
     out: str | Path | None = None,
     figure: str | Path | None = None,
+    overwrite: bool = False,
 ) -> FittedModel:
     """Fit a model in this process, on one thread, exactly as `run` does for that seed.
 
@@ -69,19 +71,15 @@ def fit(
     task = find_task(task) if isinstance(task, str) else _checked(task)
     if isinstance(model, FittedModel):
         raise InputError(f"{model.name} is fitted already. To fit it anew, give its name or class.")
-    presets = task.suite.presets
-    recipe = Recipe.of(model, presets, settings, several(plugins), seed, device, task.seed)
+    recipe = Recipe.of(model, task.presets, settings, several(plugins), seed, device, task.seed)
     name = recipe.listing.name
-    if task.suite.name in recipe.adapter.trained_on:
-        raise InputError(
-            f"{name} comes fitted, and has seen the flows of {task.suite.name}. Use it on other "
-            "data, or with `predict`."
-        )
+    if reason := why_unfit(recipe.adapter.trained_on, task.suite):
+        raise InputError(f"{name} {reason}. Use it on other data, or with `predict`.")
     if figure is not None:
         _check_tests(task)
-        check_figure(Path(figure))
+        check_figure(Path(figure), overwrite)
     if out is not None:
-        check_destination(Path(out).expanduser())
+        check_destination(Path(out).expanduser(), overwrite)
         if figure is not None and Path(out).resolve() == Path(figure).resolve():
             raise InputError(f"{out} cannot hold both the model and the figure. Name two files.")
         recipe.rehearse_saving()
@@ -92,9 +90,9 @@ def fit(
         )
     fitted = recipe.fit(task.train, task.val, task.remembered())
     if out is not None:
-        fitted.save(out)
+        fitted.save(out, overwrite=overwrite)
     if figure is not None:
-        evaluate(fitted, task, figure=figure)
+        evaluate(fitted, task, figure=figure, overwrite=overwrite)
     return fitted
 
 
@@ -104,6 +102,7 @@ def evaluate(
     *,
     given: Given = "none",
     figure: str | Path | None = None,
+    overwrite: bool = False,
 ) -> pd.DataFrame:
     """A model's scores, with a row for each of the task's test environments.
 
@@ -115,7 +114,7 @@ def evaluate(
     check_given(given)
     _check_tests(_checked(task))
     if figure is not None:
-        check_figure(Path(figure))
+        check_figure(Path(figure), overwrite)
     if not isinstance(model, FittedModel):
         if isinstance(model, Adapter):
             say(f"Fitting a new {type(model).__name__} with this one's settings on {task}.")
@@ -145,8 +144,9 @@ def load_model(
 ) -> FittedModel:
     """The model that `save` wrote, on the processor. The file holds no code.
 
-    A class of your own is `cls`, or comes from `plugins`, or is already imported. A model that no
-    longer predicts as it did when saved is refused; `check=False` makes that a warning.
+    A class of your own is `cls`, or comes from `plugins`, or is already imported. A model whose
+    code you edited, or that no longer predicts as it did when saved, is refused;
+    `check=False` makes that a warning.
     """
     if not (cls is None or (isinstance(cls, type) and issubclass(cls, Adapter))):
         raise InputError(f"{cls!r} is not a model's class. Give files as plugins=[...].")
@@ -179,8 +179,8 @@ def _check_suits(model: FittedModel, task: Task) -> None:
             f" of {data.suite} ({data.inputs} inputs), against {len(envs[0].feature_names)} "
             f"({task.suite.inputs} inputs). Fit it on a task with the same features."
         )
-    if task.suite.name in adapter.trained_on:
-        say(f"warning: {model.name} has seen the flows of {task.suite.name}: this is no test.")
+    if reason := why_unfit(adapter.trained_on, task.suite):
+        say(f"warning: {model.name} {reason}: this is no test.")
     elif seen := sum(map(data.has_seen, envs)):
         say(
             f"warning: {model.name} was fitted on {seen:,} of the {len(envs):,} test environments "

@@ -13,7 +13,7 @@ from benchmark.errors import InputError, say
 from benchmark.margins import Given
 from benchmark.registry import Catalogue
 from benchmark.report.terminal import leaderboard
-from benchmark.report.write import write_report
+from benchmark.report.write import check_room, write_report
 from benchmark.runs.driver import Workers, complete, missing
 from benchmark.runs.forecast import forecast
 from benchmark.runs.plan import Order, Plan, checked_orders, plan, with_data
@@ -64,6 +64,7 @@ def run(
     dry_run: bool = False,
     timing: bool = False,
     out: str | Path = "runs",
+    overwrite: bool = False,
 ) -> RunResults:
     """Fit and score the models on a suite, store the runs in `out`, and write its report.
 
@@ -77,8 +78,14 @@ def run(
     arguments.check_given(given)
     if timing and scheduler is not None:
         raise InputError("--timing measures on one machine. Leave out --scheduler.")
-    catalogue, folder = Catalogue(arguments.several(plugins)), Folder(Path(out).expanduser())
+    catalogue, folder = (
+        Catalogue(arguments.several(plugins)),
+        Folder(Path(out).expanduser(), overwrite),
+    )
     workers = Workers(jobs, timeout, scheduler, debug)
+    if not dry_run:
+        workers.check_device(device)
+        check_room(folder)
     order = arguments.order_of(catalogue, models, settings, sweep)
     order = replace(order, tasks=arguments.names(tasks), seeds=seeds, first_seed=first_seed)
     order = replace(order, given=given, device=device)
@@ -151,7 +158,7 @@ def _current(cells: Sequence[Cell], asked: Asked) -> list[Cell]:
     shown = [cell for cell in cells if cell.condition in asked.get(cell.board, ())]
     if edited := sorted({cell.model for cell in shown if cell.edited and not cell.published}):
         say(
-            f"Not shown, because their code changed since they ran: {', '.join(edited)}. Run them "
-            "again, or keep their runs with `carry-over` if the edit was harmless."
+            f"Not shown, because their data or code changed since they ran: {', '.join(edited)}. "
+            "Run them again, or keep their runs with `carry-over` if the edit was harmless."
         )
     return [cell for cell in shown if cell.published or not cell.edited]

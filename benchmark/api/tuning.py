@@ -56,6 +56,7 @@ def tune(
     debug: bool = False,
     dry_run: bool = False,
     out: str | Path = "runs",
+    overwrite: bool = False,
 ) -> Tuned:
     """Choose settings on held-out training environments, for `run(..., tuned=True)` to use.
 
@@ -64,8 +65,13 @@ def tune(
     arguments.check_whole(2, folds=folds)
     arguments.check_whole(1, trials=trials, seeds=seeds, jobs=jobs)
     arguments.check_whole(0, first_seed=first_seed, split_seed=split_seed)
-    catalogue, folder = Catalogue(arguments.several(plugins)), TrialFolder(Path(out).expanduser())
+    catalogue, folder = (
+        Catalogue(arguments.several(plugins)),
+        TrialFolder(Path(out).expanduser(), overwrite),
+    )
     workers = Workers(jobs, timeout, scheduler, debug)
+    if not dry_run:
+        workers.check_device(device)
     order = arguments.order_of(catalogue, models, settings)
     order = replace(
         order, tasks=arguments.names(tasks), seeds=seeds, first_seed=first_seed, device=device

@@ -4,6 +4,7 @@ calls one verb and prints, and perhaps `EXAMPLES` for its help."""
 import argparse
 import bdb
 import codecs
+import errno
 import gc
 import importlib
 import io
@@ -15,6 +16,7 @@ from importlib import metadata
 from pathlib import Path
 
 from benchmark.errors import InputError, say, unknown
+from benchmark.files import cannot_write
 from benchmark.registry.hiding import prefer_installed
 from benchmark.text import in_ascii
 
@@ -39,7 +41,7 @@ EXAMPLES = """
   run                                                       five models on synthetic data
   run counties --tasks randsp --plugin mine.py --published  yours beside the published rows
   table --suite counties --published --format latex         the table for your paper
-  predict --model pretrained --zones zones.csv --out flows.csv
+  predict --model pretrained --zones zones.csv --out predicted.csv
 """
 
 
@@ -61,6 +63,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        say(f"error: {cannot_write(Path(error.filename or 'the output'), error)}")
+        return 2
 
 
 def _settle_process(only_reports: bool) -> None:

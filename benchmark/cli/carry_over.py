@@ -26,9 +26,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_jobs(parser)
     add("--dry-run", action="store_true", help="show what is outdated, and do nothing")
+    options.add_overwrite(parser)
 
 
 def main(args: argparse.Namespace) -> int:
-    keywords = options.keywords(args, "old jobs dry_run")
+    keywords = options.keywords(args, "old jobs dry_run overwrite")
     print(done := carry_over(args.folder, args.models, plugins=args.plugin, **keywords))
     return int(bool(done.left) and not args.dry_run)

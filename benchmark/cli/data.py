@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmark.cli import fetch, inputs
+from benchmark.cli import fetch, inputs, options
 from benchmark.errors import say
 
 EXAMPLES = f"""{fetch.EXAMPLES.rstrip()}
@@ -26,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--add-up", action="store_true", help="sum repeated pairs, or count rows without a flow")
     add("--no-diagonal", action="store_true", help="leave out trips within a zone")
     add("--keep-leakage", action="store_true", help="keep columns that equal the flows' totals")
+    options.add_overwrite(importing)
     importing.set_defaults(action=_import)
 
 
@@ -44,6 +45,7 @@ def _import(args: argparse.Namespace) -> None:
         args.distances,
         diagonal=not args.no_diagonal,
         keep_leakage=args.keep_leakage,
+        overwrite=args.overwrite,
         add_up=args.add_up,
         **inputs.reading_options(args),
     )

@@ -15,10 +15,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--first-seed", type=options.whole_number(0), default=0, metavar="N", help="(0)")
     options.add_split_seed(parser)
     add("--out", type=Path, metavar="DIR", help="a new folder (SUITE-inputs/)")
+    options.add_overwrite(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     print(
-        export(args.suite, args.tasks, **options.keywords(args, "seeds first_seed split_seed out"))
+        export(
+            args.suite,
+            args.tasks,
+            **options.keywords(args, "seeds first_seed split_seed out overwrite"),
+        )
     )
     return 0

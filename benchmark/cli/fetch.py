@@ -2,6 +2,7 @@
 
 import argparse
 
+from benchmark.cli import options
 from benchmark.data import fetch as counties
 from benchmark.data import prepared
 from benchmark.data.world import fetch as world
@@ -24,8 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="ZIP|DIR|URL",
         help="a copy of the data set's files; for world, a URL may also be a mirror's root",
     )
+    options.add_overwrite(parser)
 
 
 def main(args: argparse.Namespace) -> None:
-    _FETCH[args.name](args.source)
+    _FETCH[args.name](args.source, overwrite=args.overwrite)
     print(f"{args.name}: {prepared.describe(args.name)}, in {prepared.home() / args.name}")

@@ -26,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_options(parser)
     add("--seed", type=options.whole_number(0), default=0, metavar="N", help="of training (0)")
     options.add_split_seed(parser)
+    options.add_overwrite(parser)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -36,7 +37,7 @@ def main(args: argparse.Namespace) -> int:
     )
 
     def work() -> None:
-        files = {"out": args.out, "figure": args.figure}
+        files = {"out": args.out, "figure": args.figure, "overwrite": args.overwrite}
         print(fit(args.model, task, **files, **one_model.choices(args)))
         say(f"Wrote {args.out}{f' and {args.figure}' if args.figure else ''}.")
 

@@ -23,12 +23,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    merged = merge(args.folders, args.out, prune=args.prune, append=args.append)
+    merged = merge(
+        args.folders, args.out, prune=args.prune, append=args.append, overwrite=args.overwrite
+    )
     megabytes = sum(path.stat().st_size for path in merged.packs) / 1e6
     files = f"{len(merged.packs)} file{'s' * (len(merged.packs) != 1)}"
     print(f"{args.out}: {len(merged.records):,} runs in {files}, {megabytes:.1f} MB")
     if merged.replaced:
         fate = "They were dropped." if args.prune else "--prune drops them."
         say(f"{merged.replaced:,} runs are of code, settings or data since replaced. {fate}")
+    if merged.spared:
+        say(f"{merged.spared:,} outdated runs are kept until the runs that replace them finish.")
     say(f"Next: python -m benchmark report {args.out}")
     return 0

@@ -44,6 +44,13 @@ def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, default=Path("runs"), metavar="DIR", help="results folder (runs/)"
     )
+    add_overwrite(parser)
+
+
+def add_overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace files that the benchmark did not write"
+    )
 
 
 def add_folder(parser: argparse.ArgumentParser) -> None:
@@ -113,5 +120,5 @@ def keywords(args: argparse.Namespace, options: str) -> dict[str, Any]:
 
 def run_keywords(args: argparse.Namespace) -> dict[str, Any]:
     what = keywords(args, "models tasks seeds first_seed split_seed inputs")
-    how = keywords(args, "device jobs scheduler timeout debug dry_run out")
+    how = keywords(args, "device jobs scheduler timeout debug dry_run out overwrite")
     return what | how | {"plugins": args.plugin, "settings": parse_assignments(args.set)}

@@ -7,9 +7,9 @@ from benchmark.cli import inputs, one_model, options
 from benchmark.errors import say
 
 EXAMPLES = """
-  predict --model pretrained --zones new.csv --out flows.csv --map map.png  no flow data needed
-  predict --model town.model --zones new.csv --out flows.csv                a model from `fit`
-  predict town --model gravity --zones new.csv --out flows.csv              fit first, on town
+  predict --model pretrained --zones new.csv --out od.csv --map map.png  no flow data needed
+  predict --model town.model --zones new.csv --out od.csv                a model from `fit`
+  predict town --model gravity --zones new.csv --out od.csv              fit first, on town
 """
 
 
@@ -25,11 +25,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="none",
         help="meet the totals in the zones' outflow column, or in their outflow and inflow columns",
     )
+    add("--no-diagonal", action="store_true", help="predict no trips within a zone")
     add("--shared-features", action="store_true", help="fit without the features the zones lack")
     inputs.add_options(parser)
     options.add_model_options(parser)
     add("--seed", type=options.whole_number(0), default=0, metavar="N", help="of training (0)")
     options.add_split_seed(parser)
+    options.add_overwrite(parser)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -43,7 +45,9 @@ def main(args: argparse.Namespace) -> int:
             args.distances,
             out=args.out,
             flow_map=args.map,
+            overwrite=args.overwrite,
             given=args.given,
+            diagonal=not args.no_diagonal,
             shared_features=args.shared_features,
             seed=args.seed,
             split_seed=args.split_seed,

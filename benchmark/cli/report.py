@@ -13,11 +13,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_folder(parser)
     parser.add_argument("--published", action="store_true", help="add the published rows")
     options.add_plugin(parser)
+    options.add_overwrite(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     results = load_results(args.folder, args.published, plugins=args.plugin)
     ranked = contests(results.cells)
     print(leaderboard_of(ranked), flush=True)  # First, so that a read-only folder shows its scores.
-    rewrite(args.folder, results, ranked)
+    rewrite(args.folder, results, ranked, args.overwrite)
     return 0

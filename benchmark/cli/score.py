@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    plain = "shares sparse description citation given split_seed out encoding decimal"
+    plain = "shares sparse description citation given split_seed out overwrite encoding decimal"
     keywords = options.keywords(args, plain)
     print(score(args.suite, args.predictions, args.name, columns=inputs.columns(args), **keywords))
     return 0

@@ -5,8 +5,9 @@ import csv
 import hashlib
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapefile
@@ -15,9 +16,9 @@ from benchmark.contract import Array, Environment, Observation
 from benchmark.data import prepared
 from benchmark.data.archives import Unusable, opened
 from benchmark.data.census import FEATURE_NAMES, division_of
-from benchmark.data.shapes import of_tract
+from benchmark.data.shapes import centroid, of_tract
+from benchmark.data.sphere import great_circle
 from benchmark.errors import InputError, say
-from benchmark.files import refuse_newer
 from benchmark.progress import progress
 
 NAME = "counties"
@@ -25,6 +26,10 @@ COMMIT = "aae834d1434f1d94ab043a8e8922276103f3b931"
 URL = f"https://github.com/tsinghua-fib-lab/CommutingODGen-Dataset/archive/{COMMIT}.zip"
 _ARRAYS = ("od", "dis", "adj", "demos", "pois")
 _MEMBER = re.compile(r"(?:^|/)(\d{5}/(?:[a-z]+\.npy|\d{5}\.(?:dbf|shp)))$")
+_MISMEASURED = ("02", "15")
+"""The states, Alaska and Hawaii, whose published distances are 3 to 20 times too long."""
+_RADIUS_KM = 6371.0088
+_REPAIRED = "distances_repaired"
 
 Reader = Callable[[str], bytes]
 
@@ -44,16 +49,18 @@ def known_checksums() -> dict[str, str]:
         return {row["fips"]: row["checksum"] for row in csv.DictReader(file)}
 
 
-def fetch(source: str | Path | None = None, checksums: Mapping[str, str] | None = None) -> None:
+def fetch(
+    source: str | Path | None = None,
+    checksums: Mapping[str, str] | None = None,
+    *,
+    overwrite: bool = False,
+) -> None:
     """Verify and prepare the counties from a zip, a folder or a URL; by default the pinned one.
 
-    Counties that lack only their shapes are given them, and otherwise stay as they are.
+    Counties with wrong distances, or without their shapes, are prepared again.
     """
-    refuse_newer(prepared.home() / NAME / prepared.MANIFEST, prepared.FORMAT)
-    only_shapes = (whole := prepared.is_whole(NAME)) and not _has_shapes()
-    if only_shapes:
-        say("The counties are prepared, but lack the shapes that the geography track needs.")
-    elif whole and source is None:
+    prepared.check_replaceable(NAME, overwrite)
+    if prepared.is_whole(NAME) and _has_shapes() and is_repaired() and source is None:
         say("The counties are already prepared.")
         return
     source = str(source or URL)
@@ -68,10 +75,16 @@ def fetch(source: str | Path | None = None, checksums: Mapping[str, str] | None 
             except ValueError as error:
                 raise _refused(source, f"county {fips} cannot be read ({error})") from None
             regions.append(seen)
-    if only_shapes and _zones(regions) == _zones(prepared.load(NAME).regions.values()):
-        prepared.add_shapes(NAME, shapes)
-    else:
-        prepared.save(NAME, regions, shapes=shapes)
+    repaired = [seen.env.name for seen in regions if seen.env.name.startswith(_MISMEASURED)]
+    prepared.save(NAME, regions, {_REPAIRED: repaired} if repaired else None, shapes)
+
+
+def is_repaired() -> bool:
+    """Whether the prepared counties are free of the published distances of Alaska and Hawaii."""
+    content = prepared.manifest(NAME)
+    return _REPAIRED in content["notes"] or not any(
+        region["name"].startswith(_MISMEASURED) for region in content["regions"]
+    )
 
 
 def _has_shapes() -> bool:
@@ -79,10 +92,6 @@ def _has_shapes() -> bool:
     with contextlib.suppress(InputError):
         return prepared.shapes_digest(NAME) is not None
     return False
-
-
-def _zones(regions: Iterable[Observation]) -> list[tuple[str, ...]]:
-    return [seen.env.zone_ids for seen in regions]
 
 
 def _refused(source: str, cause: str) -> InputError:
@@ -110,7 +119,12 @@ def _county(fips: str, contents: list[bytes]) -> tuple[Observation, Array]:
     flows, metres, adjacency, people, places = (
         np.load(io.BytesIO(content), allow_pickle=False) for content in arrays
     )
-    zone_ids, coordinates, shapes = _tracts(table, outlines)
+    zone_ids, coordinates, shapes, polygons = _tracts(table, outlines)
+    distance = metres.astype(float) / 1000
+    if fips.startswith(_MISMEASURED):
+        centroids = np.array([centroid(np.array(one.points), one.parts) for one in polygons])
+        # To a decimetre, so that the last bits of a sine differ on no two machines.
+        distance = great_circle(centroids, _RADIUS_KM).round(4)
     env = Environment(
         name=fips,
         group=division_of(fips),
@@ -119,7 +133,7 @@ def _county(fips: str, contents: list[bytes]) -> tuple[Observation, Array]:
         feature_names=FEATURE_NAMES,
         population=people[:, 0],
         opportunity=people[:, 0],
-        distance=metres.astype(float) / 1000,
+        distance=distance,
         adjacency=adjacency,
         candidates=np.ones(flows.shape, dtype=bool),
         coordinates=coordinates,
@@ -127,9 +141,9 @@ def _county(fips: str, contents: list[bytes]) -> tuple[Observation, Array]:
     return Observation(env, flows), shapes
 
 
-def _tracts(table: bytes, outlines: bytes) -> tuple[tuple[str, ...], Array, Array]:
-    """Each tract's GEOID, the centre of its bounding box and its shape, in the arrays' order: by
-    GEOID."""
+def _tracts(table: bytes, outlines: bytes) -> tuple[tuple[str, ...], Array, Array, list[Any]]:
+    """Each tract's GEOID, the centre of its bounding box, its shape and its polygon, in the arrays'
+    order: by GEOID."""
     with shapefile.Reader(dbf=io.BytesIO(table), shp=io.BytesIO(outlines)) as reader:
         records, polygons = [r.as_dict() for r in reader.iterRecords()], list(reader.iterShapes())
     ids = [str(record["GEOID"]) for record in records]
@@ -141,4 +155,5 @@ def _tracts(table: bytes, outlines: bytes) -> tuple[tuple[str, ...], Array, Arra
     # The Aleutians cross the 180th meridian.
     boxes[:, ::2] = np.where(boxes[:, ::2] > 0, boxes[:, ::2] - 360, boxes[:, ::2])
     order = np.argsort(ids)
-    return tuple(sorted(ids)), ((boxes[:, :2] + boxes[:, 2:]) / 2)[order], np.array(shapes)[order]
+    centres = ((boxes[:, :2] + boxes[:, 2:]) / 2)[order]
+    return tuple(sorted(ids)), centres, np.array(shapes)[order], [polygons[at] for at in order]

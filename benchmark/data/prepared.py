@@ -5,10 +5,10 @@
 
 import contextlib
 import functools
-import hashlib
 import json
 import math
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Mapping, Sequence
@@ -22,14 +22,24 @@ from filelock import FileLock
 
 from benchmark.contract import Array, Environment, Observation
 from benchmark.errors import InputError
-from benchmark.files import cannot_write, check_format, digest_of, refuse_newer, write_whole
+from benchmark.files import (
+    cannot_write,
+    check_format,
+    checksum,
+    digest_of,
+    not_ours,
+    refuse_newer,
+    write_whole,
+)
 
 FORMAT = 1
 MANIFEST = "manifest.json"
 SHAPES_FORMAT = 1
 SHAPES = "shapes.json"
-"""It lies among the arrays, so it goes when they do, but the manifest does not list it: shapes can
-be added without changing the digest that stored runs depend on."""
+"""It lies among the arrays, so it goes when they do, but the manifest does not list it: only the
+geography track's runs depend on it."""
+_ARRAYS = "arrays-" + "[0-9a-f]" * 12
+_MANIFEST_START = rb'\{"format": \d+, "feature_names"'
 _ZONE_ARRAYS = ("features", "population", "opportunity", "coordinates")
 _PAIR_ARRAYS = ("distance", "adjacency", "candidates", "flows")
 
@@ -62,6 +72,17 @@ def describe(name: str) -> str:
     return f"{len(regions):,} region{'s' * (len(regions) != 1)}, {zones:,} zones"
 
 
+def check_replaceable(name: str, overwrite: bool) -> None:
+    """Refuse to prepare data over another program's manifest, or over a later release's."""
+    path = home() / name / MANIFEST
+    with contextlib.suppress(OSError):
+        ours = any(path.parent.glob(_ARRAYS)) or re.match(_MANIFEST_START, path.read_bytes())
+        if ours or not overwrite:
+            refuse_newer(path, FORMAT)
+        if not (ours or overwrite):
+            raise not_ours([path])
+
+
 def save(
     name: str,
     regions: Sequence[Observation],
@@ -77,14 +98,14 @@ def save(
     try:
         home().mkdir(parents=True, exist_ok=True)
         with FileLock(home() / ".lock"):
-            refuse_newer(folder / MANIFEST, FORMAT)
+            check_replaceable(name, overwrite=True)
             arrays.mkdir(parents=True)
             content = _write_arrays(arrays, regions) | {"notes": notes or {}}
             content |= {"digest": digest_of(content), "arrays": arrays.name}
             if shapes is not None:
                 _write_shapes(arrays, content, shapes)
             write_whole(folder / MANIFEST, json.dumps({"format": FORMAT, **content}))
-            for earlier in set(folder.glob("arrays-*")) - {arrays}:
+            for earlier in set(folder.glob(_ARRAYS)) - {arrays}:
                 shutil.rmtree(earlier, ignore_errors=True)
     except BaseException as error:
         if not _is_current(arrays):
@@ -112,18 +133,13 @@ def _write_arrays(folder: Path, regions: Sequence[Observation]) -> dict[str, Any
             # A lone region can be large, and needs no copy.
             lone = len(flat) == 1 and name in _PAIR_ARRAYS
             np.save(path, flat[0] if lone else np.concatenate(flat), allow_pickle=False)
-            checksums[name] = _checksum(path)
+            checksums[name] = checksum(path)
     envs = [seen.env for seen in regions]
     return {
         "feature_names": envs[0].feature_names,
         "regions": [{"name": e.name, "group": e.group, "zone_ids": e.zone_ids} for e in envs],
         "checksums": checksums,
     }
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _damaged(path: Path, cause: object) -> InputError:
@@ -153,9 +169,9 @@ def _parsed(path: Path, text: bytes) -> dict[str, Any]:
 
 def verify(name: str) -> None:
     """Check every array against its checksum."""
-    for path, checksum in _array_files(name).items():
+    for path, expected in _array_files(name).items():
         try:
-            if _checksum(path) != checksum:
+            if checksum(path) != expected:
                 raise _damaged(path, "it does not match its checksum")
         except OSError as error:
             raise _damaged(path, error.strerror) from None
@@ -177,7 +193,7 @@ def files(name: str) -> list[Path]:
 def _array_files(name: str) -> dict[Path, str]:
     content = manifest(name)
     folder = home() / name / content["arrays"]
-    return {folder / f"{array}.npy": checksum for array, checksum in content["checksums"].items()}
+    return {folder / f"{array}.npy": own for array, own in content["checksums"].items()}
 
 
 def load(name: str) -> DataSet:
@@ -205,16 +221,6 @@ def _mapped(folder: Path) -> DataSet:
         regions[env.name] = Observation(env, flows)
         zone, pair = zone + n, pair + n * n
     return DataSet(folder, content["digest"], content["notes"], regions)
-
-
-def add_shapes(name: str, shapes: Mapping[str, Array]) -> None:
-    """Give prepared data its shapes, and touch nothing else: commands may be reading it."""
-    try:
-        with FileLock(home() / ".lock"):
-            refuse_newer_shapes(name)
-            _write_shapes(_shapes_file(name).parent, manifest(name), shapes)
-    except OSError as error:
-        raise cannot_write(home() / name, error) from None
 
 
 def refuse_newer_shapes(name: str) -> None:

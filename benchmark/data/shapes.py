@@ -21,6 +21,19 @@ def of_tract(land: float, water: float, points: Array, parts: Sequence[int]) -> 
     return [land / _M2_PER_KM2, water / _M2_PER_KM2, perimeter]
 
 
+def centroid(points: Array, parts: Sequence[int]) -> Array:
+    """A Census boundary's centre of area, in the plane of longitude and latitude.
+
+    Holes run the other way round, so their triangles count as negative.
+    """
+    offsets = points - points[0]
+    offsets[:, 0] = (offsets[:, 0] + 180) % 360 - 180  # The Aleutians cross the 180th meridian.
+    rings = np.split(offsets, list(parts[1:]))
+    start, end = (np.concatenate([np.roll(ring, k, axis=0) for ring in rings]) for k in (1, 0))
+    areas = start[:, 0] * end[:, 1] - end[:, 0] * start[:, 1]
+    return points[0] + areas @ (start + end) / (3 * areas.sum())
+
+
 def of_polygons(polygons: Array, system: Any = None) -> Array:
     """From Shapely polygons, whose whole area counts as land.
 

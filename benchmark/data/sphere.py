@@ -13,14 +13,14 @@ def _on_sphere(points: Array) -> Array:
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
-def great_circle(points: Array) -> Array:
+def great_circle(points: Array, radius: float = EARTH_KM) -> Array:
     """Kilometres between n×2 points. n×n."""
     from scipy.spatial.distance import cdist  # SciPy would slow down --help.
 
     vectors = _on_sphere(points) / 2
     half_chord = cdist(vectors, vectors)
     half_angle = np.arcsin(half_chord.clip(max=1, out=half_chord), out=half_chord)
-    return np.multiply(half_angle, 2 * EARTH_KM, out=half_angle)
+    return np.multiply(half_angle, 2 * radius, out=half_angle)
 
 
 def path_length(points: Array) -> float:

@@ -91,8 +91,9 @@ def export(
         (partial / "manifest.json").write_text(json.dumps(about) + "\n")
         folder.mkdir(exist_ok=True)
         # The folder may be someone's working directory, so it is filled and not replaced.
-        for path in sorted(partial.iterdir(), key=lambda path: path.name == INDEX):
-            shutil.move(path, folder / path.name)
+        for path in sorted(partial.rglob("*.*"), key=lambda path: path.name == INDEX):
+            (place := folder / path.relative_to(partial)).parent.mkdir(exist_ok=True)
+            shutil.move(path, place)
     except OSError as error:
         raise cannot_write(folder, error) from None
     finally:
@@ -100,14 +101,18 @@ def export(
     return exported
 
 
-def check_unused(folder: Path) -> None:
-    """An earlier export may hold the user's scripts and predictions, so none is replaced."""
+def check_unused(folder: Path, overwrite: bool) -> None:
+    """An earlier export may hold the user's scripts, predictions and edits."""
     try:
-        used = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+        used = folder.exists() and (
+            not folder.is_dir() or (any(folder.iterdir()) and not overwrite)
+        )
     except OSError as error:
         raise cannot_write(folder, error) from None
     if used:
-        raise InputError(f"{folder} exists and is not an empty folder. Choose another --out.")
+        raise InputError(
+            f"{folder} exists and is not an empty folder. Choose another --out, or add --overwrite."
+        )
 
 
 def _rows(

@@ -28,6 +28,7 @@ def import_data(
     *,
     diagonal: bool = True,
     keep_leakage: bool = False,
+    overwrite: bool = False,
     **options: Any,
 ) -> str:
     """Prepare a data set from files or data frames, and return an account of what was read.
@@ -37,6 +38,7 @@ def import_data(
     `InputError` and stores nothing.
     """
     imported.check_free(name)
+    prepared.check_replaceable(name, overwrite)
     reading = Reading(**options)
     territory = Territory.read(name, zones, distances, reading)
     found = territory.zones

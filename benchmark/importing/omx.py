@@ -82,7 +82,8 @@ def _member(group: Any, role: str, source: str, reading: Reading) -> str:
 def write(path: Path, ids: Sequence[str], blocks: Sequence[Array]) -> None:
     """One matrix, `flow`, with the blocks along its diagonal, and one mapping, `zone`."""
     size = len(ids)
-    with h5py().File(path, "w") as file:
+    # HDF5 crashes when a disk fills up, so it only ever writes to memory.
+    with h5py().File(content := io.BytesIO(), "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array([size, size], dtype=np.int32)
         matrix = file.create_dataset(
@@ -95,3 +96,4 @@ def write(path: Path, ids: Sequence[str], blocks: Sequence[Array]) -> None:
         # Planning software expects numbers, which serve whenever they lose nothing.
         numeric = all(re.fullmatch("0|[1-9][0-9]{0,17}", zone) for zone in ids)
         file["lookup/zone"] = np.array([int(zone) if numeric else zone.encode() for zone in ids])
+    path.write_bytes(content.getbuffer())

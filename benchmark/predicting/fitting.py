@@ -13,7 +13,7 @@ from benchmark.predicting.tasks import check_seed
 from benchmark.progress import Step, listening, progress
 from benchmark.registry import AnyModel, Catalogue, Listing
 from benchmark.registry.settings import Settings, resolve
-from benchmark.runs import provenance
+from benchmark.runs import devices, provenance
 from benchmark.runs.plan import adapter_of
 from benchmark.saving import CannotSave, FittedModel, Training, at_work, probe
 from benchmark.saving.identity import Identity
@@ -55,6 +55,7 @@ class Recipe:
             if model.seed or "seed" in vars(model).get("_spelled_out", ()):
                 default_seed = model.seed
         seed = check_seed(default_seed if seed is None else seed)
+        devices.check(device or devices.CPU)
         return cls(listing, adapter, chosen, seed, device or "cpu")
 
     def fit(

@@ -1,6 +1,5 @@
 """`predict`: check the new zones, fit or load a model, and apply it."""
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,8 +7,9 @@ from typing import Any, get_args
 
 import numpy as np
 
-from benchmark.contract import Array, Environment, only_allocates
+from benchmark.contract import Array, Environment, normalise_rows, only_allocates
 from benchmark.errors import InputError, say, unknown
+from benchmark.files import checksum
 from benchmark.importing.environments import Territory
 from benchmark.importing.reading import Reading, Source, a_few, counted
 from benchmark.margins import Given
@@ -19,8 +19,8 @@ from benchmark.predicting.result import PredictedFlows, check_map, check_table
 from benchmark.predicting.tasks import Task, find_task
 from benchmark.predicting.totals import Totals, known_totals
 from benchmark.registry import AnyModel, Catalogue
-from benchmark.saving import FittedModel, Training, at_work, load
-from benchmark.scoring import Fitted
+from benchmark.saving import FittedModel, Training, at_work, between_zones, load
+from benchmark.scoring import Fitted, Prediction
 
 ModelOrFile = AnyModel | FittedModel | os.PathLike[str]
 
@@ -33,7 +33,9 @@ def predict(
     *,
     out: str | Path | None = None,
     flow_map: str | Path | None = None,
+    overwrite: bool = False,
     given: Given = "none",
+    diagonal: bool = True,
     shared_features: bool = False,
     settings: Mapping[str, Any] | None = None,
     plugins: str | Path | Sequence[str | Path] = (),
@@ -48,8 +50,9 @@ def predict(
     With one, `model` is a name, a class or an instance, which is first fitted on all of that
     suite's data; `shared_features` then leaves out the features that the zones lack.
 
-    `given` is "outflows" or "margins", to meet the totals in the zones' own columns. `options` say
-    how files are read, as in `import_data`. Bad input raises `InputError`, before any training.
+    `given` is "outflows" or "margins", to meet the totals in the zones' own columns. With
+    `diagonal=False`, no trip stays within a zone. `options` say how files are read, as in
+    `import_data`. Bad input raises `InputError`, before any training.
     """
     if given not in get_args(Given):
         raise unknown("value of given", given, get_args(Given))
@@ -61,7 +64,7 @@ def predict(
         _refuse_training(model, suite=suite, settings=settings, seed=seed, split_seed=split_seed)
     if path:
         model = load(path, None, plugins, check=True)
-        protected.add(hashlib.sha256(path.read_bytes()).hexdigest())
+        protected.add(checksum(path))
         if device not in (None, "cpu"):
             say(f"warning: a saved model predicts on the processor, not on {device}.")
     chosen: FittedModel | Recipe
@@ -70,7 +73,7 @@ def predict(
     else:
         assert not isinstance(model, os.PathLike)
         task = None if suite is None else find_task(suite, split_seed=split_seed)
-        presets = task.suite.presets if task else ()
+        presets = task.presets if task else ()
         chosen = Recipe.of(model, presets, settings, plugins, seed, device)
         name, adapter = chosen.listing.name, chosen.adapter
         if adapter.trained_on:
@@ -88,9 +91,9 @@ def predict(
     reading.check_names_were_found()
     places, protected = territory.zones.places, protected | {*data.checksums, *reading.checksums}
     if out is not None:
-        check_table(Path(out), protected)
+        check_table(Path(out), overwrite, protected)
     if flow_map is not None:
-        check_map(Path(flow_map), protected, places is not None)
+        check_map(Path(flow_map), overwrite, protected, places is not None)
     if data is inputs.POPULATION_ONLY:
         inputs.check_population(territory.zones)
     features = inputs.features_of(data, territory.zones)
@@ -99,7 +102,8 @@ def predict(
     envs = inputs.environments(data, territory, features)
     if isinstance(chosen, FittedModel):
         envs = inputs.as_fitted(envs, data, territory, adapter)
-    totals = known_totals(territory, envs, given)
+    wanted = envs if diagonal else list(map(between_zones, envs))
+    totals = known_totals(territory, wanted, given)
 
     fitted = _fit(chosen, task, data, list(features)) if isinstance(chosen, Recipe) else chosen
     say(_outflow_rule(fitted, given))
@@ -110,11 +114,11 @@ def predict(
 
     title = f"{fitted}" + f", given the {given}" * (given != "none")
     geographic = places is not None and places.geographic
-    result = PredictedFlows(title, envs, counts, geographic, frozenset(protected))
+    result = PredictedFlows(title, wanted, counts, geographic, frozenset(protected))
     if out is not None:
-        result.save(out)
+        result.save(out, overwrite=overwrite)
     if flow_map is not None:
-        result.draw(flow_map)
+        result.draw(flow_map, overwrite=overwrite)
     return result
 
 
@@ -171,7 +175,13 @@ def _fit(recipe: Recipe, task: Task | None, data: Training, features: list[str])
 
 
 def _counts(fitted: FittedModel, env: Environment, known: Totals) -> Array:
-    return known.apply(Fitted.predict(fitted, env)) if env.candidates.any() else np.zeros((1, 1))
+    """Trips that a model keeps within a zone are dropped where none are wanted, and not moved."""
+    if not (wanted := known.env.candidates).any():
+        return np.zeros((1, 1))
+    found = Fitted.predict(fitted, env)
+    if known.env is not env:
+        found = Prediction(found.counts * wanted, normalise_rows(found.allocation * wanted, wanted))
+    return known.apply(found)
 
 
 def _outflow_rule(fitted: FittedModel, given: Given) -> str:

@@ -1,6 +1,5 @@
 """Predicted flows, and the files that they can be written to."""
 
-import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,11 +9,10 @@ import pyarrow as pa
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError
-from benchmark.files import cannot_write, replacing
 from benchmark.importing import omx
 from benchmark.importing.reading import counted
+from benchmark.outputs import check_output, output
 from benchmark.predicting import long_table
-from benchmark.saving.container import check_folder
 
 _TABLES = (".csv", ".parquet", ".omx")
 _MAPS = (".png", ".svg", ".pdf")
@@ -41,10 +39,10 @@ class PredictedFlows:
         batches = long_table.batches(self.regions, self.matrices)
         return pa.Table.from_batches(batches, long_table.SCHEMA).to_pandas()
 
-    def save(self, path: str | Path) -> None:
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a long .csv or .parquet table, or an OpenMatrix file, .omx."""
-        suffix = check_table(Path(path), self._inputs)
-        with replacing(Path(path).expanduser()) as partial:
+        suffix = check_table(Path(path), overwrite, self._inputs)
+        with output(Path(path).expanduser()) as partial:
             if suffix == ".omx":
                 omx.write(partial, [z for env in self.regions for z in env.zone_ids], self.matrices)
             elif suffix == ".parquet":
@@ -52,43 +50,40 @@ class PredictedFlows:
             else:
                 long_table.write_csv(partial, self.regions, self.matrices)
 
-    def draw(self, path: str | Path) -> None:
+    def draw(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a map of the largest flows: .png, .svg or .pdf."""
         from benchmark.predicting.flow_map import flow_map  # Matplotlib is slow to load.
 
-        suffix = check_map(Path(path), self._inputs, self.regions[0].coordinates is not None)
+        suffix = check_map(
+            Path(path), overwrite, self._inputs, self.regions[0].coordinates is not None
+        )
         figure = flow_map(self.title, self.regions, self.matrices, self._geographic)
-        with replacing(Path(path).expanduser()) as partial:
+        with output(Path(path).expanduser()) as partial:
             figure.savefig(partial, format=suffix[1:], dpi=160, bbox_inches="tight")
 
 
-def check_table(path: Path, inputs: Collection[str]) -> str:
+def check_table(path: Path, overwrite: bool, inputs: Collection[str]) -> str:
     """The suffix of a path to which flows may be written. `inputs` are checksums of files."""
-    if (suffix := _check_path(path, _TABLES, inputs)) == ".omx":
+    if (suffix := _check_path(path, _TABLES, overwrite, inputs)) == ".omx":
         omx.h5py()
     return suffix
 
 
-def check_map(path: Path, inputs: Collection[str], has_coordinates: bool) -> str:
+def check_map(path: Path, overwrite: bool, inputs: Collection[str], has_coordinates: bool) -> str:
     if not has_coordinates:
         raise InputError(f"{path}: a map needs coordinates. Add them to the zones.")
-    return check_figure(path, inputs)
+    return check_figure(path, overwrite, inputs)
 
 
-def check_figure(path: Path, inputs: Collection[str] = ()) -> str:
-    return _check_path(path, _MAPS, inputs)
+def check_figure(path: Path, overwrite: bool, inputs: Collection[str] = ()) -> str:
+    return _check_path(path, _MAPS, overwrite, inputs)
 
 
-def _check_path(path: Path, suffixes: tuple[str, ...], inputs: Collection[str]) -> str:
+def _check_path(
+    path: Path, suffixes: tuple[str, ...], overwrite: bool, inputs: Collection[str]
+) -> str:
     path = path.expanduser()
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(f"{path}: give the name of a file that ends in {' or '.join(suffixes)}.")
-    try:
-        check_folder(path)
-        if path.exists():
-            with path.open("rb") as file:
-                if hashlib.file_digest(file, "sha256").hexdigest() in inputs:
-                    raise InputError(f"{path} holds your input data. Write to another file.")
-    except OSError as error:
-        raise cannot_write(path, error) from None
+    check_output(path, overwrite, inputs)
     return path.suffix.lower()

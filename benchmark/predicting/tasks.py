@@ -31,6 +31,10 @@ class Task:
             return None
         return "/".join(filter(None, [str(self.condition), self.training.fold]))
 
+    @property
+    def presets(self) -> tuple[str, ...]:
+        return self.suite.presets_of(self.training.name) if self.training else self.suite.presets
+
     def __str__(self) -> str:
         return "/".join(filter(None, [self.suite.name, self.name]))
 
@@ -74,6 +78,7 @@ class Task:
         read: dict[str, Any] = {}
         if suite.kind == imported.KIND and (notes := imported.notes(suite.data_set)):
             read = {key: notes[key] for key in ("columns", "diagonal", "distance_unit")}
+            read["diagonal"] &= any(one.flows.diagonal().any() for one in seen)
             read["checksums"] = tuple(notes["inputs"])
         elif (people := FEATURE_NAMES[0] if suite.kind == COUNTIES else "population") in names:
             read = {"columns": {"population": people}}

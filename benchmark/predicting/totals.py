@@ -54,7 +54,7 @@ def known_totals(territory: Territory, envs: Sequence[Environment], given: Given
             names = a_few(map(quoted, np.array(env.zone_ids)[stuck]))
             raise InputError(
                 f"{zones.source}: the totals of {names} cannot be met without trips within a "
-                "zone, which the training data leaves out. Subtract those trips."
+                "zone, which are left out. Subtract those trips."
             )
         totals.append(Totals(env, outflows, inflows))
     return totals

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from benchmark.registry import source
+from benchmark.registry.claims import without_overruled
 
 
 @dataclass
@@ -42,7 +43,7 @@ def registered_classes(module: str, text: str) -> Iterator[tuple[str, Declared]]
                     args=[ast.Constant(value=str(name))],
                 ):
                     declared = Declared(summary=first_paragraph(ast.get_docstring(node)))
-                    _collect(node, module, text, declared)
+                    _collect(node, module, text, declared, set())
                     yield name, declared
 
 
@@ -66,12 +67,19 @@ def _find_class(name: str, module: str, text: str) -> tuple[ast.ClassDef, str, s
     return None
 
 
-def _collect(node: ast.ClassDef, module: str, text: str, into: Declared) -> None:
+def _collect(
+    node: ast.ClassDef, module: str, text: str, into: Declared, done: set[ast.AST]
+) -> None:
+    """A class that two parents share comes before both, as in Python's own order."""
+    if node in done:
+        return
+    done.add(node)
     for parent in reversed(node.bases):
         if isinstance(parent, ast.Name) and (found := _find_class(parent.id, module, text)):
-            _collect(*found, into)
+            _collect(*found, into, done)
         elif ast.unparse(parent) not in ("benchmark.Adapter", "benchmark.Selection"):
             into.whole = False
+    inherited = into.values.get("presets")
     for statement, following in pairwise([*node.body, None]):
         match statement:
             case ast.Assign(
@@ -87,6 +95,8 @@ def _collect(node: ast.ClassDef, module: str, text: str, into: Declared) -> None
                 into.files_module = module if name == "reads_files" else into.files_module
                 if "ClassVar" not in _source(statement.annotation):
                     into.settings[name] = _description(following) or into.settings.get(name, "")
+    if isinstance(inherited, dict) and isinstance(presets := into.values["presets"], dict):
+        into.values["presets"] = without_overruled(inherited, presets)
 
 
 def _extended(inherited: Any, node: ast.expr) -> Any:

@@ -1,16 +1,16 @@
 """The identity of a model's code: a digest of every module and file that decides its scores."""
 
 import functools
-import hashlib
 import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmark.errors import InputError, is_library
-from benchmark.files import digest_of
+from benchmark.files import checksum, digest_of
 from benchmark.moved import MOVED
 from benchmark.registry import source
+from benchmark.registry.claims import is_built_in
 from benchmark.registry.meaning import Meaning, meaning
 
 SCRIPT = "the model's file"
@@ -67,16 +67,23 @@ def sources(
     own_packages: Collection[str] = (),
     script: str | None = None,
     folders: Sequence[str] = (),
+    own: str = SCRIPT,
 ) -> dict[str, str]:
-    """A short digest of a plugin's `script` and of each module that `follow` finds."""
+    """A short digest of a plugin's `script` and of each module that `follow` finds.
+
+    Helpers could swap their contents unseen, so a digest also holds the name of any module but
+    a built-in one and the model's `own`.
+    """
     found = {one.module: one.meaning for one in follow(modules, own_packages, script, folders)}
     if script is not None:
         found[SCRIPT] = meaning(script)
     read = sorted({name for one in found.values() for name in one.reads})
-    return {
-        module: digest_of(one.digest, [one.declarations.get(name) for name in read])[:12]
-        for module, one in sorted(found.items())
-    }
+
+    def digest(module: str, one: Meaning) -> str:
+        named = [] if module == own or is_built_in(module) else [module]
+        return digest_of(one.digest, [one.declarations.get(name) for name in read], *named)[:12]
+
+    return {module: digest(module, one) for module, one in sorted(found.items())}
 
 
 def matching(folder: Path, patterns: Sequence[str]) -> list[Path]:
@@ -99,21 +106,20 @@ def matching(folder: Path, patterns: Sequence[str]) -> list[Path]:
 def file_sources(folder: Path, patterns: Sequence[str]) -> dict[str, str]:
     """A short digest of the files behind each pattern."""
 
-    def checksum(path: Path) -> str:
+    def content(path: Path) -> str:
         try:
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
+            return checksum(path)
         except OSError as error:
             raise InputError(
                 f"{path}: {error.strerror}. A model declares it, so it must be readable."
             ) from None
 
-    return {
-        f"file {at + 1}, {Path(pattern).name}": digest_of(
-            [(path.name, checksum(path)) for path in matching(folder, [pattern])]
-        )[:12]
-        for at, pattern in enumerate(patterns)
-    }
+    def digest(at: int, pattern: str) -> str:
+        files = [(path.name, content(path)) for path in matching(folder, [pattern])]
+        # Its place tells `a/weights` from `b/weights`.
+        return (digest_of(files, at) if at else digest_of(files))[:12]
+
+    return {f"file {at + 1}, {Path(p).name}": digest(at, p) for at, p in enumerate(patterns)}
 
 
 def combined(parts: Mapping[str, str]) -> str:

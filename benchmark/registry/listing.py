@@ -4,6 +4,7 @@ import functools
 import importlib
 import operator
 import pickle
+import re
 import sys
 from dataclasses import dataclass
 from importlib.metadata import entry_points
@@ -11,7 +12,8 @@ from pathlib import Path
 
 from benchmark.contract import Model
 from benchmark.errors import InputError
-from benchmark.registry import identity, source
+from benchmark.registry import identity, reads, source
+from benchmark.registry.claims import is_built_in
 from benchmark.registry.declarations import Computed, Declared
 from benchmark.registry.registering import Plugin, register, registered
 
@@ -82,7 +84,8 @@ class Listing:
         if self.plugin:
             return self.plugin.load()[name]
         try:
-            module = importlib.import_module(self.module)
+            with reads.watching(self.module):
+                module = importlib.import_module(self.module)
         except Exception as error:
             raise InputError(
                 f"Model '{name}' ({self.module}) does not import: "
@@ -100,7 +103,39 @@ class Listing:
             return found | {identity.SCRIPT: self.live.digest}
         if self.plugin:
             return identity.sources([PROCEDURE], packages, self.plugin.text, [self.plugin.folder])
-        return identity.sources([PROCEDURE, self.module], {*packages, self.module.split(".")[0]})
+        packages.add(self.module.split(".")[0])
+        return identity.sources([PROCEDURE, self.module], packages, own=self.module)
+
+    def _texts(self) -> dict[Path, str]:
+        """The model's own file, and those that it imports."""
+        packages = {*installed_packages(), self.module.split(".")[0]}
+        if self.plugin:
+            found = identity.follow([], packages, self.plugin.text, [self.plugin.folder])
+        else:
+            found = identity.follow(self.live.modules if self.live else [self.module], packages)
+        texts = {one.path.resolve(): source.read(one.path) for one in found}
+        return texts | ({Path(self.plugin.path): self.plugin.text} if self.plugin else {})
+
+    def uses_device(self) -> bool:
+        """Whether the model's code ever reads its `device`. Without a file, it is taken to."""
+        texts = self._texts().values()
+        return bool(self.live) or any(re.search(r"\.device\b|['\"]device['\"]", t) for t in texts)
+
+    def check_reads(self) -> None:
+        """Refuse a user's model that has read or imported a file that its fingerprint lacks."""
+        if is_built_in(self.module):
+            return
+        texts, (folder, patterns) = self._texts(), self.declared_files()
+        own = {path: text for path, text in texts.items() if not reads.serves_a_library(path)}
+        home = Path(self.plugin.folder) if self.plugin else folder
+        covered = {*texts, *(path.resolve() for path in identity.matching(folder, patterns))}
+        if stray := sorted(reads.files_read(self.module, own.values(), home) - covered):
+            names = [str(p.relative_to(home) if p.is_relative_to(home) else p) for p in stray]
+            raise InputError(
+                f"{self.name} reads or imports {', '.join(names[:4])} without declaring it, so an "
+                f"edit there would mix two models' scores. Add to its class: reads_files = "
+                f"{(*patterns, *names)!r}"
+            )
 
     def declared_files(self) -> tuple[Path, tuple[str, ...]]:
         """The patterns of `reads_files`, after the folder that they are relative to."""

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from benchmark.contract import Adapter, Model
 from benchmark.errors import InputError
-from benchmark.registry import source
+from benchmark.registry import claims, reads, source
 
 PLUGIN_PREFIX = "_plugin_"
 ModelClass = TypeVar("ModelClass", bound=type[Model])
@@ -40,6 +40,8 @@ def register(name: str) -> Callable[[ModelClass], ModelClass]:
         neighbours = registered.setdefault(cls.__module__, {})
         if neighbours.get(name, cls).__qualname__ != cls.__qualname__:
             raise InputError(f"Two models are named '{name}'. Rename one.")
+        claims.check_declarations(cls, name)
+        claims.drop_inherited_claims(cls)
         if issubclass(cls, Adapter) and "__init__" not in vars(cls):
             dataclass(cls)
         cls.name = name
@@ -80,7 +82,8 @@ class Plugin:
             if self.folder not in sys.path:
                 sys.path.append(self.folder)
             try:
-                exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
+                with reads.watching(self.module):
+                    exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
             except (Exception, SystemExit) as error:
                 del sys.modules[self.module]
                 frames = traceback.extract_tb(error.__traceback__)

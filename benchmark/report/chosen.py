@@ -64,7 +64,7 @@ class ChosenTable:
         return self._works.text()
 
     def add_citations(self, bib: str | Path) -> None:
-        """Add the rows' works to a BibTeX file, unless it has their keys already."""
+        """Add the rows' works to a BibTeX file, unless it has them already."""
         self._works.add_to(Path(bib).expanduser())
 
     def to_frame(self, value: Literal["mean", "low", "high"] = "mean") -> "pd.DataFrame":

@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from benchmark.errors import say
-from benchmark.files import write_whole
+from benchmark.outputs import ReportFiles
 from benchmark.report.aside import shared
 from benchmark.report.figures import Drawing, drawings
 from benchmark.report.formats import spreadsheets
@@ -32,6 +32,18 @@ _KINDS = (
 )
 """A file of each thing that only some reports have."""
 _MOST_NAMED = 8
+_IN_EVERY_REPORT = (
+    "summary.csv",
+    "ranks.csv",
+    "validation.csv",
+    "leaderboard.html",
+    "tables/all.tex",
+)
+
+
+def check_room(folder: Folder) -> None:
+    """Refuse, before any work, a folder in which the report would replace the user's files."""
+    ReportFiles(folder.path, folder.overwrite).check(dict.fromkeys(_IN_EVERY_REPORT, b""))
 
 
 @one_thread()  # NumPy's idle threads would spin on the core that draws the figures.
@@ -56,8 +68,10 @@ def write_report(
         files["reproduction.md"], tables["reproduction"] = reproduction(everything, drawn)
         files |= _table_files("reproduction", tables["reproduction"])
     files |= {"tables/all.tex": document(tables)} | figures
-    for name, content in files.items():
-        _write(folder.path / name, content.encode() if isinstance(content, str) else content)
+    encoded = {
+        name: text.encode() if isinstance(text, str) else text for name, text in files.items()
+    }
+    ReportFiles(folder.path, folder.overwrite).write(encoded)
     if stale := _left_over(folder.path, files):
         listed = ", ".join(stale[:_MOST_NAMED]) + ", …" * (len(stale) > _MOST_NAMED)
         say(
@@ -123,10 +137,3 @@ def _figure_jobs(
 
 def _figure_files(board: Board, draw: Drawing) -> dict[str, bytes]:
     return {f"figures/{file_stem(board)}.{ending}": content for ending, content in draw()}
-
-
-def _write(path: Path, content: bytes) -> None:
-    with contextlib.suppress(OSError):
-        if path.read_bytes() == content:
-            return
-    write_whole(path, content)

@@ -1,4 +1,4 @@
-"""`carry-over`: repeating a run of each outdated model, and keeping all if no score has moved."""
+"""`carry-over`: repeating some runs of each outdated model, and keeping all if none moved."""
 
 import contextlib
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from benchmark.runs.outdated import Changed, Group, Restated
 from benchmark.runs.plan import Run
 from benchmark.runs.provenance import versions
 from benchmark.runs.repeating import count, difference, same_machine
-from benchmark.store.carried import Link
+from benchmark.store.carried import Carried, Link
 from benchmark.store.folder import Folder
 from benchmark.store.records import TRIALS, Board, Record, RunKey
 
@@ -41,6 +41,8 @@ class _Case:
     runs: dict[str, Run] = field(default_factory=dict)
     waiting: dict[RunKey, tuple[Record, Run]] = field(default_factory=dict)
     proofs: list[dict[str, Any]] = field(default_factory=list)
+    doubted: bool = False
+    """It was carried over to the present code before, on too few repeats."""
 
 
 def carry_over(
@@ -52,9 +54,10 @@ def carry_over(
     dry_run: bool = False,
 ) -> list[Outcome]:
     """Each proof is stored as soon as it is complete. Hold the lock, unless this is a dry run."""
+    stored = folder.records()
     cases = [
-        _opened(group, restated)
-        for group in outdated.groups(folder.entries(), folder.records())
+        _opened(group, restated, stored.carried)
+        for group in outdated.groups(folder.entries(), stored)
         if models is None or (group.registered or group.records[0].model) in models
     ]
     repeats: dict[RunKey, Run] = {}
@@ -68,10 +71,12 @@ def carry_over(
                     _judge(case, again, archive)
                     if case.outcome.status == "kept":
                         folder.link(_link(case))
+                    elif case.outcome.status == "changed" and case.doubted:
+                        folder.unlink(again.board, again.model, again.code)
     return sorted((case.outcome for case in cases), key=lambda one: (one.board, one.model))
 
 
-def _opened(group: Group, restated: Restated) -> _Case:
+def _opened(group: Group, restated: Restated, carried: Carried) -> _Case:
     first = group.records[0]
     case = _Case(group, outcome := Outcome(first.board, first.model, len(group.records)))
     try:
@@ -86,13 +91,23 @@ def _opened(group: Group, restated: Restated) -> _Case:
     except InputError as error:
         outcome.detail = str(error)
     else:
-        if all(variant.endswith(run.key.variant) for variant, run in case.runs.items()):
+        current = all(variant.endswith(run.key.variant) for variant, run in case.runs.items())
+        case.doubted = current and not _well_proved(group, carried)
+        if current and not case.doubted:
             outcome.status = "current"
         else:
             case.waiting = {pair[1].key: pair for pair in outdated.witnesses(group, case.runs)}
             seconds = sum(record.total_seconds for record, _ in case.waiting.values())
             outcome.detail = f"a repeat would take about {seconds:,.0f} s"
     return case
+
+
+def _well_proved(group: Group, carried: Carried) -> bool:
+    """Version 0.2 repeated one run, and so left other training sets and the last seed untried."""
+    if not (taken := [record for record in group.records if record.carried]):
+        return True
+    repeated = [carried.repeated(record) for record in taken]
+    return all(repeated) and max(map(max, repeated)) >= max(record.seed for record in taken)
 
 
 def _judge(case: _Case, again: Record, archive: Archive) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
 
 from benchmark.errors import InputError, need_extra, say
+from benchmark.runs import devices
 from benchmark.runs.execute import execute
 from benchmark.runs.plan import Run, adapter_of
 from benchmark.runs.watching import Watcher
@@ -31,6 +32,11 @@ class Workers:
             if self.debug:
                 raise InputError("--debug runs in this process. Leave out --scheduler.")
             need_extra("distributed", "cluster", "--scheduler")
+
+    def check_device(self, device: str) -> None:
+        """Before any run, unless the workers are on other machines. Each checks for itself too."""
+        if self.scheduler is None:
+            devices.check(device)
 
     @property
     def count(self) -> int:

@@ -13,8 +13,8 @@ from benchmark.data import prepared
 from benchmark.errors import InputError, located
 from benchmark.procedure import fit_and_score
 from benchmark.progress import Step, listening
-from benchmark.registry import identity
-from benchmark.runs import provenance
+from benchmark.registry import identity, reads
+from benchmark.runs import devices, provenance
 from benchmark.runs.contents import Contents
 from benchmark.runs.plan import Run, adapter_of
 from benchmark.runs.provenance import Stopwatch
@@ -39,6 +39,8 @@ def execute(run: Run, on_start: Callable[[], None] = lambda: None, debug: bool =
         with contextlib.redirect_stdout(sys.stdout if debug else sys.stderr):
             model, record.sources = load_model(run)
             _check_contents(run)
+            run.model.check_reads()
+            record.device = devices.used(run.model, run.device)
             on_start()
             with total, listening(lambda step: _extend(record.curve, step)):
                 _fit_and_score(model, run, record, fitting, predicting)
@@ -100,18 +102,20 @@ def _fit_and_score(
 ) -> None:
     split = run.suite.load(run.training, run.seed)
     _check_contents(run)  # Again, since the data may have been replaced just now.
-    scored = fit_and_score(
-        adapter,
-        run.settings,
-        split,
-        seed=run.seed,
-        device=run.device,
-        given=run.given,
-        validates=run.validates,
-        averages_groups=bool(run.suite.averages_groups),
-        fitting=fitting,
-        predicting=predicting,
-    )
+    with reads.watching(run.model.module):
+        scored = fit_and_score(
+            adapter,
+            run.settings,
+            split,
+            seed=run.seed,
+            device=run.device,
+            given=run.given,
+            validates=run.validates,
+            averages_groups=bool(run.suite.averages_groups),
+            fitting=fitting,
+            predicting=predicting,
+        )
+    run.model.check_reads()
     record.diagnostics = json.loads(json.dumps(scored.diagnostics, default=lambda x: x.tolist()))
     record.validation = as_columns(scored.validation)
     record.tests = {condition: as_columns(rows) for condition, rows in scored.tests.items()}

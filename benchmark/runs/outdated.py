@@ -10,7 +10,6 @@ from benchmark.registry import Catalogue, Listing
 from benchmark.registry.settings import Settings, resolve
 from benchmark.runs.contents import Contents
 from benchmark.runs.plan import Run, adapter_of
-from benchmark.runs.repeating import same_machine, same_processor
 from benchmark.store.carried import Runs, placed
 from benchmark.store.records import TRIALS, Board, Entry, Record, runs_of, same_data
 from benchmark.suites import Suite, TrainingSet
@@ -96,7 +95,7 @@ def _settings(
         for name, value in record.settings.items()
         if name in names and (changed is None or name in changed)
     }
-    settings = resolve(model, suite.presets, kept)
+    settings = resolve(model, suite.presets_of(record.training), kept)
     # One repeat could not show that another cap or patience never matters.
     moved = [
         f"{name} from {record.settings[name]} to {value}"
@@ -109,16 +108,19 @@ def _settings(
 
 
 def witnesses(group: Group, runs: dict[str, Run]) -> Iterator[tuple[Record, Run]]:
-    """The runs to repeat: one, and one for each training set whose data is in doubt."""
+    """The runs to repeat: a later seed of every training set, and a first seed.
 
-    def preference(record: Record) -> tuple:
-        elsewhere = (not same_machine(record), not same_processor(record))
-        return record.status != "ok", *elsewhere, -len(record.tests), record.total_seconds
-
-    chosen: dict[str, Record] = {}
-    for record in sorted(group.records, key=preference):
-        certain = same_data(record.data, runs[_variant(record)].data)
-        chosen.setdefault("" if certain else record.training, record)
-    for record in chosen.values():
+    The later seeds are spread from the last one down, so that no two sets need share one.
+    """
+    by_training: dict[str, list[Record]] = {}
+    for record in sorted(group.records, key=lambda record: (record.seed, record.finished)):
+        by_training.setdefault(record.training, []).append(record)
+    chosen = {}
+    for at, (_, records) in enumerate(sorted(by_training.items())):
+        later = records[1:] or records
+        record = later[-1 - at * len(later) // len(by_training)]
+        chosen[record.key] = record
+    first = min((own[0] for own in by_training.values()), key=lambda one: one.total_seconds)
+    for record in (chosen | {first.key: first}).values():
         run = runs[_variant(record)]
         yield record, replace(run, seed=record.seed, validates=bool(record.validation))

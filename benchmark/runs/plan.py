@@ -15,6 +15,7 @@ from benchmark.registry.settings import Settings, resolve
 from benchmark.runs.contents import Contents
 from benchmark.store.records import About, Board, Entry, Record, Request, RunKey, variant_of
 from benchmark.suites import Condition, Suite, TrainingSet, find_suites
+from benchmark.suites.seen import why_unfit
 
 _TORCH = re.compile(r"^\s*(import|from) torch", re.MULTILINE)
 
@@ -121,6 +122,7 @@ def describe(listing: Listing) -> About:
         about.members = list(model.members)
     elif issubclass(model, Adapter):
         about.deterministic, about.allocates_only = model.deterministic, only_allocates(model)
+        about.trained_on = list(model.trained_on)
     return about
 
 
@@ -132,10 +134,11 @@ def checked_lineup(suite: Suite, order: Order, catalogue: Catalogue) -> dict[str
         for member in describe(listing).members:
             lineup[member] = list(dict.fromkeys([*lineup.get(member, ()), *lineup[listing.name]]))
     for name in lineup:
-        if suite.name in catalogue.find(name).trained_on:
+        # An imported data set's default models are not the user's choice: the table says why.
+        asked = order.models or not catalogue[name].installed
+        if asked and (reason := why_unfit(catalogue[name].trained_on, suite)):
             raise InputError(
-                f"{name} comes trained on the flows of {suite.name}, so a score there would mean "
-                "nothing. Run it on your own data."
+                f"{name} {reason}, so a score there would mean nothing. Run it on other data."
             )
     for name, chosen in order.settings.items():
         resolve(adapter_of(catalogue.find(name)), suite.presets, chosen)
@@ -202,11 +205,12 @@ def plan(suite: Suite, order: Order, catalogue: Catalogue) -> Plan:
         seeds = [0] if once else list(every_seed)
         requests = {c: Request(c.task, c.severity, {}, seeds) for c in conditions}
         code = catalogue[name].fingerprint()
+        unfit = why_unfit(about[name].trained_on, suite)
         for training, data in digests.items():
             served = [requests[c] for c in training.conditions if c in requests]
             variant = ""
             changed: Settings = {}
-            if served and not members:
+            if served and not (members or unfit):
                 settings, changed = _settings(catalogue[name], suite, training, order)
                 variant = variant_of(code, settings, data)
                 shared = (settings, code, data, order.given, order.device)
@@ -243,6 +247,8 @@ def plan(suite: Suite, order: Order, catalogue: Catalogue) -> Plan:
 
 def _shipped_trials(listing: Listing, suite: Suite) -> int | None:
     declared = listing.load().tuning_trials
+    if suite.presets_of(suite.training_sets()[0].name) == suite.search_presets != suite.presets:
+        return None  # This split gets the settings that the search started from.
     return next((declared[name] for name in reversed(suite.presets) if name in declared), None)
 
 
@@ -252,6 +258,7 @@ def _settings(
     """All of a run's settings, and those that differ from the shipped ones."""
     model = adapter_of(listing)
     tuned = order.tuned.get(listing.name, {}).get(training.name, {})
-    settings = resolve(model, suite.presets, tuned | order.settings.get(listing.name, {}))
-    shipped = resolve(model, suite.presets, {})
+    presets = suite.presets_of(training.name)
+    settings = resolve(model, presets, tuned | order.settings.get(listing.name, {}))
+    shipped = resolve(model, presets, {})
     return settings, {key: value for key, value in settings.items() if value != shipped[key]}

@@ -1,8 +1,16 @@
 """Fitted models, and the files that hold them. `docs/saved-models.md` describes the format."""
 
 from benchmark.saving.container import check_destination
-from benchmark.saving.model import FittedModel, at_work, load
+from benchmark.saving.model import FittedModel, at_work, between_zones, load
 from benchmark.saving.state import CannotSave
 from benchmark.saving.training import Training
 
-__all__ = ["CannotSave", "FittedModel", "Training", "at_work", "check_destination", "load"]
+__all__ = [
+    "CannotSave",
+    "FittedModel",
+    "Training",
+    "at_work",
+    "between_zones",
+    "check_destination",
+    "load",
+]

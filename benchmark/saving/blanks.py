@@ -1,5 +1,6 @@
 """New objects, before a file's attributes are put on them."""
 
+import functools
 import inspect
 import sys
 import types
@@ -28,8 +29,20 @@ def attributes(cls: type) -> dict[str, Any]:
         return dict(vars(blank))
     if _base(cls, "sklearn.base", "BaseEstimator"):
         options = inspect.signature(cls).parameters.values()
-        return {o.name: o.default for o in options if o.default is not o.empty}
+        defaults = {o.name: o.default for o in options if o.default is not o.empty}
+        return (
+            _unused_by_trees() | defaults
+            if _base(cls, "sklearn.tree", "BaseDecisionTree")
+            else defaults
+        )
     return {}
+
+
+@functools.cache
+def _unused_by_trees() -> dict[str, None]:
+    """A later scikit-learn's trees have attributes for new abilities, which are None if unused."""
+    tree = sys.modules["sklearn.tree"].DecisionTreeRegressor().fit([[0]], [0])
+    return {name: None for name, value in vars(tree).items() if value is None}
 
 
 def is_rebuilt(attribute: str, blank: dict[str, Any]) -> bool:

@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from safetensors import SafetensorError
 from benchmark.contract import Array
 from benchmark.errors import InputError
 from benchmark.files import cannot_write, check_format
+from benchmark.outputs import check_folder
 
 FORMAT = 1
 KEY = "opflow-benchmark.model"
@@ -51,15 +51,8 @@ def read(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}. Give the path of a saved model.") from None
 
 
-def check_folder(path: Path) -> None:
-    """Raise OSError unless a file can be made there."""
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise OSError(f"{folder} is not a writable folder")
-
-
-def check_destination(path: Path) -> None:
-    """A model may replace an earlier model, but not one of a later release, nor any other file."""
+def check_destination(path: Path, overwrite: bool = False) -> None:
+    """A model may replace an earlier model, but not one of a later release."""
     try:
         check_folder(path)
         if path.is_dir():
@@ -67,7 +60,11 @@ def check_destination(path: Path) -> None:
         if not path.exists() or (path.is_file() and not path.stat().st_size):
             return
         if not _is_model(path):
-            raise InputError(f"{path} exists and is not a saved model. Write to another file.")
+            if overwrite:
+                return
+            raise InputError(
+                f"{path} exists and is not a saved model. Write to another file, or add --overwrite."
+            )
         with contextlib.suppress(ValueError, KeyError, TypeError):
             _description(path.read_bytes(), path)
     except OSError as error:

@@ -1,15 +1,32 @@
 """Which class a saved model is of, and finding that class again."""
 
+import contextlib
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 
 from benchmark.contract import Adapter
 from benchmark.errors import BUILT_IN, InputError
-from benchmark.registry import Catalogue, Listing
+from benchmark.registry import Catalogue, Listing, identity
+from benchmark.registry.claims import is_built_in
 from benchmark.saving.own_code import descendants
+
+_FILES = "declared files"
+
+
+def own_code(listing: Listing) -> dict[str, str]:
+    """Digests of the user's part of a model, which an upgrade of the benchmark leaves alone.
+
+    A class without a file is known by its bytecode, which compares only within one Python.
+    """
+    kind = f"bytecode {sys.implementation.cache_tag}" if listing.live else "source"
+    own = {name: part for name, part in listing.code_sources().items() if not is_built_in(name)}
+    found = {kind: identity.combined(own)}
+    with contextlib.suppress(InputError):  # The saved model may hold all that it took from them.
+        found[_FILES] = identity.combined(identity.file_sources(*listing.declared_files()))
+    return found
 
 
 @dataclass(frozen=True)
@@ -25,13 +42,30 @@ class Identity:
     code: str
     """The fingerprint of the code that fitted it."""
     versions: dict[str, str]
+    own_code: dict[str, str] = field(default_factory=dict)
+    """What `own_code` gave. Version 0.2 did not store it."""
 
     @classmethod
     def of(cls, listing: Listing, model: type[Adapter], versions: dict[str, str]) -> "Identity":
         path = getattr(sys.modules.get(model.__module__), "__file__", None)
         file = Path(path).name if path and not listing.installed else None
         code = listing.fingerprint()
-        return cls(listing.name, model.__qualname__, listing.installed, file, code, versions)
+        own = {} if listing.installed else own_code(listing)
+        return cls(listing.name, model.__qualname__, listing.installed, file, code, versions, own)
+
+    def is_edited(self, model: type[Adapter]) -> bool | None:
+        """Whether the user's code differs from that of the fit. None if there is no telling."""
+        if self.installed:
+            return False
+        listing = Catalogue().admit(model)[0]
+        now = own_code(listing)
+        if any(now.get(kind, digest) != digest for kind, digest in self.own_code.items()):
+            return True
+        if (now.keys() & self.own_code.keys()) - {_FILES}:
+            return False
+        with contextlib.suppress(InputError):
+            return False if listing.fingerprint() == self.code else None
+        return None
 
     def find(self, path: Path, plugins: Sequence[str | Path]) -> type[Adapter]:
         """From an installed package, a plugin or what is imported; a file never adds to those."""

@@ -48,7 +48,8 @@ def _booster(xgboost: Any, raw: Array) -> Any:
 
 
 def _tree_apart(tree: Any) -> dict[str, Any]:
-    return {"sizes": (tree.n_features, tree.n_classes, tree.n_outputs), **tree.__getstate__()}
+    _, sizes, state = tree.__reduce__()
+    return {"sizes": sizes, **state}
 
 
 def _tree(trees: Any, parts: dict[str, Any]) -> Any:
@@ -56,7 +57,10 @@ def _tree(trees: Any, parts: dict[str, Any]) -> Any:
     nodes = np.zeros(len(parts["nodes"]), trees.NODE_DTYPE)
     for field in set(parts["nodes"].dtype.names) & set(trees.NODE_DTYPE.names):
         nodes[field] = parts["nodes"][field]
-    tree = trees.Tree(*parts["sizes"])
+    # It adds arguments too, so those that the file lacks come from a tree that is grown here.
+    grower = importlib.import_module("sklearn.tree").DecisionTreeRegressor()
+    usual = grower.fit(np.zeros((1, parts["sizes"][0])), [0]).tree_.__reduce__()[1]
+    tree = trees.Tree(*parts["sizes"][: len(usual)], *usual[len(parts["sizes"]) :])
     tree.__setstate__(parts | {"nodes": nodes})
     return tree
 

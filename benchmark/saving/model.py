@@ -14,8 +14,9 @@ import numpy as np
 from benchmark.contract import Adapter, Array, Environment
 from benchmark.errors import InputError, located, say
 from benchmark.files import write_whole
+from benchmark.registry import Catalogue
 from benchmark.saving import container, probe
-from benchmark.saving.identity import Identity
+from benchmark.saving.identity import Identity, own_code
 from benchmark.saving.reader import restore
 from benchmark.saving.state import CannotSave, Needed, Unavailable
 from benchmark.saving.training import Training
@@ -46,6 +47,13 @@ def at_work(seed: int) -> Iterator[None]:
             torch.manual_seed(seed)
         with one_thread(), contextlib.redirect_stdout(sys.stderr):
             yield
+
+
+def between_zones(env: Environment) -> Environment:
+    """The region without trips within a zone."""
+    if not env.candidates.diagonal().any():
+        return env
+    return replace(env, candidates=env.candidates & ~np.eye(env.size, dtype=bool))
 
 
 class FittedModel(Fitted):
@@ -81,7 +89,7 @@ class FittedModel(Fitted):
     def predict(self, env: Environment) -> Prediction:
         """One environment's checked `counts` and `allocation`, both n×n."""
         with at_work(self.model.seed):
-            return super().predict(env)
+            return super().predict(env if self.training.diagonal else between_zones(env))
 
     def predict_counts(self, env: Environment) -> Array:
         return self.predict(env).counts
@@ -89,14 +97,14 @@ class FittedModel(Fitted):
     def predict_allocation(self, env: Environment) -> Array:
         return self.predict(env).allocation
 
-    def save(self, path: str | Path) -> None:
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write one file that `load_model` and `predict --model` read.
 
         The file is first loaded again in memory. If it does not then predict the same, nothing is
         written, and an `InputError` names the attribute at fault.
         """
         path = Path(path).expanduser()
-        container.check_destination(path)
+        container.check_destination(path, overwrite)
         content, remarks = self.packed()
         write_whole(path, content)
         for remark in remarks:
@@ -194,6 +202,9 @@ def load(
         raise _outdated(path, f"it needs {error}", identity, cls) from None
     except Exception as error:
         raise _outdated(path, f"restoring it fails with {located(error)}", identity, cls) from None
+    _check_code(path, identity, cls, check)
+    if not (check or identity.installed):
+        fitted.identity = replace(identity, own_code=own_code(Catalogue().admit(cls)[0]))
     if not trials:
         if changes := identity.changes(cls):
             say(f"warning: {path} has no self-check, and these have changed: {'; '.join(changes)}.")
@@ -208,6 +219,19 @@ def load(
     if not gap <= UNNOTICED:
         say(f"warning: {path} does not predict quite as it did when saved: {moved}.")
     return fitted
+
+
+def _check_code(path: Path, identity: Identity, cls: type[Adapter], check: bool) -> None:
+    """The self-check has nine zones, so it misses an edit that shows only on larger regions."""
+    if (edited := identity.is_edited(cls)) and check:
+        raise InputError(
+            f"{path} was fitted by other code than {identity.name} has now. Load it with the code "
+            "that saved it, or fit the model again. If the edit is harmless, load_model(..., "
+            "check=False) opens it, and saving it then keeps the new code."
+        )
+    if edited is not False:
+        doubt = "was" if edited else "may have been"
+        say(f"warning: {path} {doubt} fitted by other code than {identity.name} has now.")
 
 
 def _known_fields(cls: Any, stored: Mapping[str, Any]) -> Any:

@@ -69,7 +69,8 @@ class _Reader:
                 return np.fromiter(map(self.value, items), dtype, len(items)).reshape(shape)
             case ["records", *fields]:
                 columns = {name: self.value(column) for name, column in fields}
-                layout = [(name, column.dtype) for name, column in columns.items()]
+                axes = min(column.ndim for column in columns.values())
+                layout = [(name, one.dtype, one.shape[axes:]) for name, one in columns.items()]
                 return np.asarray(np.rec.fromarrays(list(columns.values()), layout))
             case ["complex", real, imaginary]:
                 return self.value(real) + 1j * self.value(imaginary)

@@ -47,7 +47,9 @@ class Cell:
     superseded: bool = False
     """Another version of the model has run since, elsewhere on the board. Its runs are withheld."""
     edited: bool = False
-    """The installed code or shipped settings have changed since its runs."""
+    """The installed code, the shipped settings or the data have changed since its runs."""
+    carried: bool = False
+    """Some of its runs were made by earlier code, and carried over without being made again."""
     published: bool = False
     """It comes from the published scores, and not from the user's folder."""
     timings: Mapping[str, Timing] = field(default_factory=dict, repr=False)

@@ -1,7 +1,6 @@
-"""Marking the cells whose model has been edited since they ran. It imports no model."""
+"""Marking the cells whose model or data has changed since they ran. It imports no model."""
 
 import contextlib
-import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,8 +13,9 @@ from benchmark.registry.declarations import Computed, Declared, registered_class
 from benchmark.registry.listing import PROCEDURE, installed_packages
 from benchmark.statistics.cells import Cell
 from benchmark.store.carried import Carried
-from benchmark.store.records import Entry, Record
-from benchmark.suites import find_suite, suite_names
+from benchmark.store.records import Board, Entry, Record
+from benchmark.suites import Suite, find_suite
+from benchmark.suites.seen import why_unfit
 
 
 class _Present(NamedTuple):
@@ -44,14 +44,20 @@ def mark_edited(
     requests = {(cell.board, cell.model, cell.condition): cell.request for cell in cells}
     present: dict[str, _Present | None] = {}
 
+    suites = {board: _suite_of(board) for board in {cell.board for cell in cells}}
+
     def edited(cell: Cell, record: Record) -> bool:
-        entry = entries[cell.board, record.model]
+        entry, suite = entries[cell.board, record.model], suites[cell.board]
+        if suite and suite.is_outdated(record.training, record.data):
+            return True
         if (name := digest_of(entry.model, entry.about.source)) not in present:
             present[name] = _present(entry, folder, catalogue)
         if (now := present[name]) is None:
             return False
         changed = requests[cell.board, record.model, cell.condition].changed
-        shipped = _shipped(now.declared, entry.presets or _presets_of(entry.board.suite))
+        shipped = _shipped(
+            now.declared, suite.presets_of(record.training) if suite else entry.presets
+        )
         return not carried.same_code(cell.board, record.model, record.code, now.code) or any(
             _differs(shipped[key], value)
             for key, value in record.settings.items()
@@ -59,7 +65,11 @@ def mark_edited(
         )
 
     for cell in cells:
-        one_each = {record.model: record for runs in cell.runs.values() for record in runs}
+        about, suite = cell.entry.about, suites[cell.board]
+        known = not about.external and catalogue.get(about.registered or cell.model)
+        if suite and (reason := why_unfit(known.trained_on if known else about.trained_on, suite)):
+            cell.runs, cell.not_applicable = {}, f"it {reason}"
+        one_each = {(one.model, one.training): one for runs in cell.runs.values() for one in runs}
         cell.edited = any(edited(cell, record) for record in one_each.values())
 
 
@@ -72,17 +82,20 @@ def _present(entry: Entry, folder: Path, catalogue: Catalogue) -> _Present | Non
         root = Path(file.path).parents[module.count(".") + file.path.endswith("__init__.py")]
         modules, script = ([PROCEDURE, module], None) if module else ([PROCEDURE], file.text)
         packages = {*installed_packages(), module.partition(".")[0]}
-        sources = identity.sources(modules, packages, script, [str(root)])
+        sources = identity.sources(
+            modules, packages, script, [str(root)], module or identity.SCRIPT
+        )
         sources |= identity.file_sources(folder / stored["reads"][0], stored["reads"][1:])
         declared = dict(registered_classes(module, file.text)).get(name)
         return _Present(identity.combined(sources), declared)
     return None
 
 
-@functools.cache
-def _presets_of(suite: str) -> Sequence[str]:
-    """Entries of format 1 do not name them."""
-    return find_suite(suite).presets if suite in suite_names() else ()
+def _suite_of(board: Board) -> Suite | None:
+    """None if it is imported data that this machine does not have."""
+    with contextlib.suppress(InputError):
+        return find_suite(board.suite, board.split_seed, board.inputs)
+    return None
 
 
 def _shipped(declared: Declared | None, presets: Sequence[str]) -> dict[str, Any]:

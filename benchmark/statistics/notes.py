@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 from benchmark.store.records import About
 
-ALLOCATES, EXTERNAL, CHANGED, EDITED, LOCAL = "†", "‡", "§", "¶", "*"
+ALLOCATES, EXTERNAL, CHANGED, EDITED, CARRIED, LOCAL = "†", "‡", "§", "¶", "°", "*"
 MARKS = {
     ALLOCATES: "Only allocates: its counts mostly reflect the shared outflow rule, so it is ranked "
     "on them only when totals are given.",
     EXTERNAL: "External: predicted outside the harness, which cannot check what the model saw.",
     CHANGED: "Not the shipped settings.",
-    EDITED: "From earlier code: the installed model or its shipped settings have changed since.",
+    EDITED: "From earlier code or data: the model, its shipped settings or the data set has "
+    "changed since.",
+    CARRIED: "Rests on runs of earlier code that were carried over and not made again: a sample of "
+    "them repeats exactly.",
     LOCAL: "Run locally. Rows without this mark are the benchmark's published scores.",
 }
 

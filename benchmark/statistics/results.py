@@ -77,7 +77,8 @@ class Result:
     def marks(self) -> str:
         about = self.entry.about
         edited = any(cell.edited for cell in self.cells)
-        applies = (about.allocates_only, about.external, self.changed, edited, self.local)
+        carried = any(cell.carried for cell in self.cells)
+        applies = (about.allocates_only, about.external, self.changed, edited, carried, self.local)
         return "".join(mark for mark, shown in zip(MARKS, applies, strict=True) if shown)
 
     @property

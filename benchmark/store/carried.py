@@ -1,5 +1,6 @@
 """What `carry-over` has proved: stored runs that also stand for later code."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -40,7 +41,11 @@ class Carried:
         self._latest: dict[tuple[Board, str], dict[str, str]] = {}
         self._codes: dict[tuple[Board, str], dict[str, str]] = {}
         self._identity: dict[str, dict[str, Any]] = {}
+        self._repeated: dict[tuple[Board, str, str, str], set[int]] = defaultdict(set)
         for link in sorted(links, key=lambda link: link.made):
+            for proof in link.proofs:
+                place = link.board, link.model, link.code, proof["training"]
+                self._repeated[place].add(proof["seed"])
             _join(self._codes.setdefault((link.board, link.model), {}), link.earlier, link.code)
             for earlier, stated in link.variants.items():
                 variant = variant_of(link.code, stated["settings"], stated["data"])
@@ -63,7 +68,15 @@ class Carried:
         """The run as the code that it was carried over to would have stored it."""
         own = record.key
         latest = self.key(own)
-        return record if latest == own else replace(record, **self._identity[latest.variant])
+        if latest == own:
+            return record
+        record = replace(record, **self._identity[latest.variant])
+        record.carried = record.seed not in self.repeated(record)
+        return record
+
+    def repeated(self, record: Record) -> set[int]:
+        """The seeds of a run's training set that were made again with its code."""
+        return self._repeated.get((record.board, record.model, record.code, record.training), set())
 
     def entry(self, entry: Entry) -> Entry:
         def latest(variants: dict[str, str]) -> dict[str, str]:

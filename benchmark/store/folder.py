@@ -20,6 +20,7 @@ from benchmark.files import (
     cannot_write,
     check_format,
     digest_of,
+    not_ours,
     refuse_newer,
     slug,
     write_whole,
@@ -36,8 +37,10 @@ _DAMAGE = (OSError, ValueError, KeyError, TypeError)
 class Folder:
     """Stored runs, leaderboard entries and small documents under one path."""
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, overwrite: bool = False) -> None:
         self.path = Path(path)
+        self.overwrite = overwrite
+        """Whether to replace files there that the benchmark did not write."""
 
     @contextlib.contextmanager
     def lock(self) -> Iterator[None]:
@@ -121,6 +124,12 @@ class Folder:
         name = f"{link.model} {digest_of(asdict(link))}"
         self.put_document(DOCUMENT, link.board, {"links": links | {name: asdict(link)}})
 
+    def unlink(self, board: Board, model: str, code: str) -> None:
+        """Withdraw the proofs that lead to a model's code."""
+        links = self.document(DOCUMENT, board).get("links", {})
+        kept = {k: v for k, v in links.items() if (v["model"], v["code"]) != (model, code)}
+        self.put_document(DOCUMENT, board, {"links": kept})
+
     def links(self) -> list[Link]:
         found = []
         for kind, board in self.documents():
@@ -186,6 +195,11 @@ class Folder:
             return None
 
     def _write(self, path: Path, content: dict[str, Any], version: int) -> None:
+        with contextlib.suppress(OSError):
+            held = path.read_bytes()
+            # One of ours that was cut short is still known by its start.
+            if not (self.overwrite or b'"format"' in held or b'{"format"'.startswith(held)):
+                raise not_ours([path])
         write_whole(path, json.dumps({"format": version, **content}) + "\n")
 
     def _read(self, path: Path, version: int) -> dict[str, Any] | None:

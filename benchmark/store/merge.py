@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,16 +10,23 @@ from typing import Any, NamedTuple
 from benchmark.errors import say
 from benchmark.files import cannot_write
 from benchmark.store import scores
-from benchmark.store.carried import Carried
+from benchmark.store.carried import DOCUMENT, Carried
 from benchmark.store.folder import Folder
-from benchmark.store.records import Board, Entry, Record, RunKey, by_key
+from benchmark.store.records import TRIALS, Board, Entry, Record, RunKey, by_key
+from benchmark.store.timings import TIMED
+
+_TUNED = "tuned"
+_LEVELS = {_TUNED: 3, TIMED: 2, DOCUMENT: 2}
+"""How far down a document's parts lie: one search, one timing run, one proof. Each stays whole."""
 
 
 class Merged(NamedTuple):
     records: dict[RunKey, Record]
     packs: list[Path]
     replaced: int
-    """How many runs of since replaced code, settings or data were found."""
+    """How many runs were found whose place other code, settings or data has taken."""
+    spared: int = 0
+    """How many outdated runs are never pruned, since no finished runs take their place."""
 
 
 def merge(
@@ -32,12 +39,13 @@ def merge(
     """
     sources = [source for source in sources if not source.path.samefile(target.path)]
     own = target.records_by_file()
-    brought = [held for source in sources for held in source.records_by_file().values()]
-    records = by_key(record for held in [*own.values(), *brought] for record in held)
+    files = {target: own} | {source: source.records_by_file() for source in sources}
+    runs = {one: [run for held in files[one].values() for run in held] for one in files}
+    records = by_key(record for held in runs.values() for record in held)
     carried = Carried(link for folder in [target, *sources] for link in folder.links())
     entries = _entries([target, *sources], carried)
-    documents = _documents([target, *sources])
-    replaced = _replaced(records, entries, carried)
+    documents = _documents(runs)
+    replaced, spared = _outdated(records, entries, carried)
     if prune:
         records = {key: record for key, record in records.items() if key not in replaced}
     groups: dict[tuple[str, str], dict[RunKey, Record]] = defaultdict(dict)
@@ -52,13 +60,13 @@ def merge(
             for run in held:
                 del waiting[run.key]
     root = target.path / "scores"
-    packs += [scores.write_pack(root, list(runs.values()), own) for runs in groups.values() if runs]
+    packs += [scores.write_pack(root, list(new.values()), own) for new in groups.values() if new]
     for (kind, board), content in documents.items():
         target.put_document(kind, board, content)
     for entry in entries:
         target.enter(entry)
     _remove(own.keys() - packs)
-    return Merged(records, packs, len(replaced))
+    return Merged(records, packs, len(replaced), len(spared))
 
 
 def _entries(folders: Sequence[Folder], carried: Carried) -> list[Entry]:
@@ -80,53 +88,73 @@ def _entries(folders: Sequence[Folder], carried: Carried) -> list[Entry]:
     return merged
 
 
-def _documents(folders: Sequence[Folder]) -> dict[tuple[str, Board], dict[str, Any]]:
+def _documents(runs: Mapping[Folder, Sequence[Record]]) -> dict[tuple[str, Board], dict[str, Any]]:
+    """Of two searches or timing runs, the newer stays, in whichever order the folders come."""
+    rivals: dict[tuple[str, Board, tuple[str, ...]], list[tuple[str, Folder, Any]]] = {}
+    for folder, records in runs.items():
+        for kind, board in folder.documents():
+            for place, part in _parts(folder.document(kind, board), _LEVELS.get(kind, 1)):
+                made = _made(kind, board, place, part, records)
+                rivals.setdefault((kind, board, place), []).append((made, folder, part))
     found: dict[tuple[str, Board], dict[str, Any]] = {}
-    for folder in folders:
-        for name in folder.documents():
-            if content := folder.document(*name):
-                if name[0] == "tuned":
-                    _name_replaced_searches(found.get(name, {}), content, folder, name[1])
-                found[name] = _overlay(found.get(name), content, levels=3)
+    for (kind, board, place), parts in rivals.items():
+        _, folder, newest = max(reversed(parts), key=lambda rival: rival[0])
+        if kind == _TUNED and any(part != newest for _, _, part in parts):
+            say(
+                f"The folders hold different searches of {place[1]} on {board}. The newest, that "
+                f"of {folder.path}, is kept."
+            )
+        within = found.setdefault((kind, board), {})
+        for key in place[:-1]:
+            within = within.setdefault(key, {})
+        within[place[-1]] = newest
     return found
 
 
-def _name_replaced_searches(
-    earlier: Mapping[str, Any], later: Mapping[str, Any], folder: Folder, board: Board
-) -> None:
-    before = earlier.get("models", {})
-    if models := [
-        model
-        for model, own in later.get("models", {}).items()
-        if any(before.get(model, {}).get(training, one) != one for training, one in own.items())
-    ]:
-        say(
-            f"The folders hold different searches of {', '.join(models)} on {board}. Those of "
-            f"{folder.path} replace the earlier ones, even if they are older."
-        )
+def _parts(content: Any, levels: int) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """What lies so many levels down in a document, after the keys that lead there."""
+    if not (levels and isinstance(content, dict)):
+        yield (), content
+        return
+    for key, inner in content.items():
+        yield from (((key, *place), part) for place, part in _parts(inner, levels - 1))
 
 
-def _overlay(earlier: Any, later: Any, levels: int) -> Any:
-    """Both mappings' items. Three levels down lies one search of `tune`, which must stay whole."""
-    if not (levels and isinstance(earlier, dict) and isinstance(later, dict)):
-        return later
-    return earlier | {key: _overlay(earlier.get(key), later[key], levels - 1) for key in later}
+def _made(kind: str, board: Board, place: Sequence[str], part: Any, runs: Sequence[Record]) -> str:
+    """When a timing run, or the last trial of a search, finished."""
+    if kind == TIMED:
+        return str(part.get("finished", ""))
+    if kind != _TUNED:
+        return ""
+    search = board._replace(suite=TRIALS + board.suite), place[1], place[2]
+    tried = [trial["settings"] for trial in part.get("trials", ())]
+    trials = (
+        run for run in runs if (run.board, run.model, run.training.rpartition("/")[0]) == search
+    )
+    return max((run.finished for run in trials if run.settings in tried), default="")
 
 
-def _replaced(
+def _outdated(
     records: Mapping[RunKey, Record], entries: Sequence[Entry], carried: Carried
-) -> set[RunKey]:
-    """The runs whose model is on the leaderboard with another variant of their training set."""
+) -> tuple[set[RunKey], set[RunKey]]:
+    """The runs whose model is on the leaderboard with another variant of their training set:
+    those whose cells that variant has filled, or that have no scores, and the others."""
+    finished = {carried.key(key) for key, record in records.items() if record.status == "ok"}
     current = defaultdict(set)
-    for entry in entries:
-        for training, variant in (item for r in entry.requests for item in r.variants.items()):
-            current[entry.board, entry.model, training].add(variant)
-    return {
+    unfinished: set[tuple[Board, str, str]] = set()
+    for entry, request in ((one, request) for one in entries for request in one.requests):
+        asked = {(entry.board, entry.model, t): variant for t, variant in request.variants.items()}
+        for place, variant in asked.items():
+            current[place].add(variant)
+            if any(RunKey(*place, variant, seed) not in finished for seed in request.seeds):
+                unfinished.update(asked)
+    outdated = {
         key
         for key in records
-        if (variants := current.get((key.board, key.model, key.training)))
-        and carried.key(key).variant not in variants
+        if key[:3] in current and carried.key(key).variant not in current[key[:3]]
     }
+    spared = {key for key in outdated if key[:3] in unfinished and records[key].status == "ok"}
+    return outdated - spared, spared
 
 
 def _remove(paths: set[Path]) -> None:

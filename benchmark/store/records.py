@@ -121,6 +121,9 @@ class Record:
     """By condition and environment, `row_kl` and `row_cpc` of each origin: only where scores are
     averaged by group, and for an environment that is alone in its group."""
 
+    carried = False
+    """It was made by other code than `code`, and not made again. This is never stored."""
+
     def __post_init__(self) -> None:
         self.board = Board(*self.board)
 
@@ -159,6 +162,7 @@ class About:
     source: dict[str, Any] = field(default_factory=dict)
     """For a model that is not installed: its `file` relative to the results folder, its `module`
     unless it is a plugin, and the files that it `reads`."""
+    trained_on: list[str] = field(default_factory=list)
 
 
 @dataclass

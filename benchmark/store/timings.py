@@ -48,7 +48,8 @@ class Timing:
         last = max(runs, key=lambda run: run.finished)
         variants = {run.model: run.key.variant for run in runs}
         costs = {run.model: Cost.of(run) for run in runs}
-        return cls(last.finished, last.versions["processor"], last.device, workers, variants, costs)
+        device = next((run.device for run in runs if run.device != "cpu"), "cpu")
+        return cls(last.finished, last.versions["processor"], device, workers, variants, costs)
 
     def carried(self, carried: Carried, board: Board, training: str) -> "Timing":
         """With the variants that its runs were last carried over to."""

@@ -83,6 +83,13 @@ class Suite(ABC):
     def default_models(self, catalogue: Catalogue) -> list[str]:
         """The models that run unless the user names others."""
 
+    def is_outdated(self, training: str, data: str) -> bool:
+        """Whether a run with this digest is known to have seen other data than `load` now gives.
+
+        It is asked for every table, so it reads no array.
+        """
+        return False
+
     def prepare(self) -> None:  # noqa: B027
         """Make sure that the data is there and whole. Called once, before any run."""
 
@@ -97,6 +104,19 @@ class Suite(ABC):
     @property
     def presets(self) -> tuple[str, ...]:
         return self.kind, self.name
+
+    def presets_of(self, training: str) -> tuple[str, ...]:
+        """`presets`, then any that amends them for one training set."""
+        return self.presets
+
+    @property
+    def search_presets(self) -> tuple[str, ...]:
+        """Those of a search's first trial."""
+        return self.presets
+
+    def searched_on(self, training: TrainingSet) -> TrainingSet:
+        """The training set whose search chooses the settings of this one."""
+        return training
 
     def tasks(self) -> dict[str, list[Condition]]:
         """The conditions behind each name that `--tasks` accepts."""

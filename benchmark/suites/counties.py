@@ -5,7 +5,7 @@ from typing import Any
 from benchmark.contract import Observation
 from benchmark.data import prepared
 from benchmark.data.census import DIVISIONS, POINTS_OF_INTEREST
-from benchmark.data.fetch import NAME, fetch
+from benchmark.data.fetch import NAME, fetch, is_repaired
 from benchmark.errors import InputError
 from benchmark.files import digest_of
 from benchmark.registry import Catalogue
@@ -17,6 +17,8 @@ from benchmark.suites.real import RealSuite
 RANDSP = TrainingSet("randsp", (Condition("randsp"),))
 GEOSP = [TrainingSet(f"geosp/{name}", (Condition("geosp"),), name) for name in DIVISIONS]
 OPPSP = TrainingSet("oppsp", (Condition("oppsp"),))
+_REPAIRED = "repaired-"
+"""It starts every digest, so that runs on the wrong distances are known without any data."""
 
 
 class Counties(RealSuite):
@@ -25,6 +27,20 @@ class Counties(RealSuite):
 
     def training_sets(self) -> list[TrainingSet]:
         return [RANDSP, *GEOSP, OPPSP]
+
+    @property
+    def search_presets(self) -> tuple[str, ...]:
+        return *self.presets, f"{NAME}/start"
+
+    def presets_of(self, training: str) -> tuple[str, ...]:
+        """The shipped winners were chosen on most of another split seed's RandSP test counties,
+        so such a split gets the settings that the search started from."""
+        if training != RANDSP.name:
+            return *self.presets, f"{NAME}/{training}"
+        return self.search_presets if self.split_seed else self.presets
+
+    def searched_on(self, training: TrainingSet) -> TrainingSet:
+        return RANDSP
 
     def default_models(self, catalogue: Catalogue) -> list[str]:
         return [
@@ -38,18 +54,24 @@ class Counties(RealSuite):
             prepared.verify(NAME)
         else:
             fetch()
-        self._check_shapes()
+        self._check_data()
 
     def regions(self) -> dict[str, Observation]:
-        self._check_shapes()
+        self._check_data()
         return super().regions()
 
-    def _check_shapes(self) -> None:
+    def _check_data(self) -> None:
+        if not is_repaired():
+            raise InputError(
+                f"The counties in {prepared.home() / NAME} have the published distances of Alaska "
+                "and Hawaii, which are 3 to 20 times too long. Repair them with: python -m "
+                "benchmark data fetch [--from ZIP|DIR|URL]"
+            )
         if self.inputs == GEOGRAPHY and not prepared.shapes_digest(NAME):
             raise InputError(
                 f"The counties in {prepared.home() / NAME} lack the tracts' shapes, which the "
-                "geography track needs. Add them, keeping every stored score, with: python -m "
-                "benchmark data fetch [--from ZIP|DIR|URL]"
+                "geography track needs. Add them with: python -m benchmark data fetch "
+                "[--from ZIP|DIR|URL]"
             )
 
     def roles(self, training: TrainingSet) -> splits.Roles:
@@ -63,7 +85,12 @@ class Counties(RealSuite):
         return splits.holding_out(regions, division, self.split_seed)
 
     def digest(self, training: TrainingSet) -> str:
-        return self.on_track(digest_of(prepared.load(NAME).digest, self.roles(training)))
+        return _REPAIRED + self.on_track(
+            digest_of(prepared.load(NAME).digest, self.roles(training))
+        )
+
+    def is_outdated(self, training: str, data: str) -> bool:
+        return not data.startswith(_REPAIRED)
 
     def load(self, training: TrainingSet, seed: int) -> Split:
         regions = self.regions()

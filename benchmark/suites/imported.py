@@ -124,6 +124,9 @@ class Imported(RealSuite):
         data = [content[key] for key in ("feature_names", "regions", "checksums")]
         return self.on_track(digest_of(data, _RULES, self.split_seed, training.name))
 
+    def is_outdated(self, training: str, data: str) -> bool:
+        return data.partition(".")[0] != self.digest(TrainingSet(training, ()))
+
     def load(self, training: TrainingSet, seed: int) -> Split:
         regions = self.regions()
         fold = self.training_sets().index(training)

@@ -23,7 +23,7 @@ DEFAULT_MODELS = """
     uniform gravity gravity-power competing-destinations intervening-opportunities radiation
     extended-radiation universal-opportunity population-weighted-opportunities best-classical
     best-law gbrt deep-gravity pair-alloc-mlp context-mlp groupdro vrex irm dann best-dg opflow
-    opflow-context portable
+    opflow-no-robust-loss opflow-context portable
 """
 
 Parts = tuple[list[Observation], list[Observation]]

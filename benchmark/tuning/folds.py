@@ -39,7 +39,7 @@ class Folds(Suite):
 
     @property
     def presets(self) -> tuple[str, ...]:
-        return self.suite.presets
+        return self.suite.search_presets
 
     @classmethod
     def of(cls, suite: Suite, training: TrainingSet, count: int | None, seed: int) -> "Folds":
@@ -69,6 +69,17 @@ class Folds(Suite):
         """The identity of each fold's data, which all models' searches share."""
         contents = Contents()
         return {fold: contents.data(self, fold) for fold in self.training_sets()}
+
+    @cached_property
+    def served(self) -> dict[str, set[str]]:
+        """The other training sets whose settings these folds choose, each with the names of its
+        test environments."""
+        suite, found = self.suite, {}
+        for other in suite.training_sets():
+            if other != self.training and suite.searched_on(other) == self.training:
+                tests = suite.load(other, 0).tests.values()
+                found[other.name] = {case.env.name for cases in tests for case in cases}
+        return found
 
     def load(self, training: TrainingSet, seed: int) -> Split:
         split = self.suite.load(self.training, seed)

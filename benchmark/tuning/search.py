@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import fmean
@@ -17,11 +17,7 @@ from benchmark.tuning.folds import HELD_OUT, Folds
 
 Stored = Mapping[RunKey, Record]
 
-READ = ("group", "row_kl")
-NEARLY_AS_GOOD = 0.002
-"""In Row-KL."""
-# Less than both is within the noise of timing: a worker's first fit alone loads libraries for 2 s.
-CLEAR_SHARE, CLEAR_SECONDS = 0.25, 3.0
+READ = ("env", "group", "row_kl")
 
 
 class Result(NamedTuple):
@@ -34,17 +30,8 @@ class Result(NamedTuple):
 
 
 def choose(results: Sequence[Result | None]) -> int | None:
-    """The position of the lowest risk, unless a trial that is nearly as good is clearly cheaper."""
-    ranked = sorted((one.risk, at, one.cost) for at, one in enumerate(results) if one)
-    if not ranked:
-        return None
-    lowest, chosen, paid = ranked[0]
-    for risk, at, cost in ranked:
-        if risk <= lowest + NEARLY_AS_GOOD and paid - cost >= max(
-            CLEAR_SHARE * paid, CLEAR_SECONDS
-        ):
-            chosen, paid = at, cost
-    return chosen
+    """The position of the lowest risk."""
+    return min(((one.risk, at) for at, one in enumerate(results) if one), default=(0, None))[1]
 
 
 class TrialFolder(Folder):
@@ -82,23 +69,36 @@ class Search:
         """Each trial on each fold."""
         return [run for trial in self.trials for run in self._runs(trial)]
 
-    def results(self, stored: Stored) -> list[Result | None]:
-        """By trial; None if one of its runs is missing or gave no score."""
+    def results(self, stored: Stored, without: Collection[str] = ()) -> list[Result | None]:
+        """By trial; None if one of its runs is missing or gave no score.
+
+        The environments named in `without` have no say.
+        """
         found = []
         for trial in self.trials:
             records = [stored.get(run.key) or run.record() for run in self._runs(trial)]
-            risk = fmean(map(self._risk, records))
             cost = fmean(one.fit_cpu_seconds + one.predict_cpu_seconds for one in records)
+            scored = all(record.status == "ok" and record.tests for record in records)
+            risk = self._risk(records, without) if scored else math.nan
             found.append(None if math.isnan(risk) else Result(risk, cost))
         return found
 
-    def _risk(self, record: Record) -> float:
-        """Averaged as the suite averages its own scores; NaN without any."""
-        scores, parts = record.tests.get(str(HELD_OUT), {}), defaultdict(list)
-        for group, risk in zip(scores.get("group", ()), scores.get("row_kl", ()), strict=True):
-            if risk is not None:
-                parts[group if self.folds.suite.averages_groups else None].append(risk)
-        return fmean(map(fmean, parts.values())) if parts else math.nan
+    def _risk(self, records: Sequence[Record], without: Collection[str]) -> float:
+        """Averaged as the suite averages its own scores; NaN without any.
+
+        Where one search serves several training sets, it is the plain mean over environments.
+        """
+        parts: dict[int, dict[str | None, list[float]]] = defaultdict(lambda: defaultdict(list))
+        by_group = self.folds.suite.averages_groups
+        for at, record in enumerate(records):
+            scores = record.tests[str(HELD_OUT)]
+            names = scores.get("env") or [None] * len(scores["row_kl"])
+            for name, group, risk in zip(names, scores["group"], scores["row_kl"], strict=True):
+                if risk is not None and name not in without:
+                    parts[0 if self.folds.served else at][group if by_group else None].append(risk)
+        return (
+            fmean(fmean(map(fmean, own.values())) for own in parts.values()) if parts else math.nan
+        )
 
     def winner(self, stored: Stored) -> Settings | None:
         chosen = choose(self.results(stored))

@@ -47,9 +47,8 @@ class Study:
                 if name in (self.order.models or ()) and not hasattr(model, "members"):
                     say(f"{name} declares no search space, so it is not tuned.")
                 continue
-            for training in self.suite.training_sets():
-                if not set(conditions) & set(training.conditions):
-                    continue
+            asked = [t for t in self.suite.training_sets() if set(conditions) & set(t.conditions)]
+            for training in dict.fromkeys(map(self.suite.searched_on, asked)):
                 if backbone_of(name, self.catalogue):
                     self._waiting.append((name, training))
                 else:
@@ -94,5 +93,5 @@ class Study:
         if training not in self._folds:
             self._folds[training] = Folds.of(self.suite, training, self.fold_count, seeds[0])
         fixed = taken | order.settings.get(name, {})
-        tried = trials(adapter_of(listing), self.suite.presets, fixed, self.trial_count)
+        tried = trials(adapter_of(listing), self.suite.search_presets, fixed, self.trial_count)
         return Search(listing, self._folds[training], tried, seeds, order.device)

@@ -14,11 +14,14 @@ def table(search: Search, stored: Stored) -> str:
     first, results = search.trials[0], search.results(stored)
     varied = [name for name in first if any(trial[name] != first[name] for trial in search.trials)]
     rows, winner = [["held-out Row-KL", *varied, "CPU s", ""]], choose(results)
-    lowest = min((one.risk for one in results if one), default=None)
+    elsewhere = {
+        name: choose(search.results(stored, own)) for name, own in search.folds.served.items()
+    }
     for at, (trial, one) in enumerate(zip(search.trials, results, strict=True)):
         risk, cost = (f"{one.risk:.4f}", f"{one.cost:.1f}") if one else ("-", "-")
-        mark = "best" if one and one.risk == lowest else "best: nearly as good, and cheaper"
-        rows.append([risk, *(str(trial[name]) for name in varied), cost, mark * (at == winner)])
+        others = [name for name, chosen in elsewhere.items() if chosen == at]
+        mark = "best" if at == winner else f"best for {', '.join(others)}" if others else ""
+        rows.append([risk, *(str(trial[name]) for name in varied), cost, mark])
     where = f"{search.folds.suite.name}/{search.folds.training.name}"
     budget = f"{search.folds.count} folds, {len(results)} trial{'s' * (len(results) > 1)}"
     return f"{search.model.name} on {where}, {budget}\n{aligned(rows)}"

@@ -19,13 +19,16 @@ from benchmark.data.world.regions import RULES, regions_of, tracts_of
 from benchmark.data.world.sets import SETS, TRACTS, Pinned, pinned_files
 from benchmark.data.world.stored import NAME, Contents
 from benchmark.errors import InputError, need_extra, say
-from benchmark.files import cannot_write, digest_of, refuse_newer, write_whole
+from benchmark.files import cannot_write, digest_of, write_whole
 
 HOST = "https://raw.githubusercontent.com"
 NEEDS_COUNTIES = (
     f"{TRACTS}, on which every model of the world suite trains, is made from the US counties. "
     "Run: python -m benchmark data fetch counties"
 )
+_TRACTS_DIGEST = "7274590e214c5495"
+"""Change it whenever the pinned counties would give other tracts. It does not follow the counties'
+own digest, since the tracts use neither their distances nor their attributes."""
 
 Getter = Callable[[Pinned], bytes]
 
@@ -34,9 +37,9 @@ class Incomplete(InputError):
     """Some sets could not be had. The others are prepared."""
 
 
-def fetch(source: str | Path | None = None) -> None:
+def fetch(source: str | Path | None = None, *, overwrite: bool = False) -> None:
     """Prepare the sets that are not yet, from a zip, a folder or a URL; by default their hosts."""
-    refuse_newer(prepared.home() / NAME / prepared.MANIFEST, prepared.FORMAT)
+    prepared.check_replaceable(NAME, overwrite)
     with _lock():
         held, sets = _earlier()
         files = pinned_files()
@@ -68,15 +71,15 @@ def add_tracts() -> bool:
     if not _tracts_are_current(stored.contents()) and prepared.is_whole(counties.NAME):
         with _lock():
             held, data = stored.contents(), prepared.load(counties.NAME)
-            held.digests[TRACTS], held.counties = digest_of(RULES, data.digest), list(data.regions)
+            held.digests[TRACTS], held.counties = _TRACTS_DIGEST, list(data.regions)
             stored.save(stored.load() | {TRACTS: tracts_of(list(data.regions.values()))}, held)
     return TRACTS in stored.contents().digests
 
 
 def _tracts_are_current(held: Contents) -> bool:
     with contextlib.suppress(InputError):
-        digest = prepared.manifest(counties.NAME)["digest"]
-        return held.digests.get(TRACTS) == digest_of(RULES, digest)
+        names = [region["name"] for region in prepared.manifest(counties.NAME)["regions"]]
+        return held.digests.get(TRACTS) == _TRACTS_DIGEST and held.counties == names
     return TRACTS in held.digests
 
 

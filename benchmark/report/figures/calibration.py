@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError
-from benchmark.files import write_whole
+from benchmark.outputs import output
 from benchmark.report.figures import style
 
 # Fixed bins let the regions pass one at a time. The first bin takes all below the first edge.
@@ -71,7 +71,8 @@ def draw(title: str, pairs: Iterable[tuple[Environment, Array, Array]], path: Pa
         tally.add(env, flows, counts)
     if not tally.by_size[:, 1].any():
         raise InputError(f"Cannot draw {path}: no flow was observed. Choose regions with flows.")
-    write_whole(path, *style.rendered([ending], panels, title, tally))
+    with output(path) as partial:
+        partial.write_bytes(*style.rendered([ending], panels, title, tally))
 
 
 def panels(title: str, tally: Tally) -> Figure:

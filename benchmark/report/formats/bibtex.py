@@ -1,7 +1,8 @@
 """Models' citations, which are free text, as BibTeX entries."""
 
+import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from benchmark.errors import InputError
@@ -25,25 +26,33 @@ class Bibliography:
     """The works of several rows. A work that two rows cite gets one entry."""
 
     def __init__(self, citations: Mapping[str, str]) -> None:
+        self._citations = citations
+        self._assign({})
+
+    def _assign(self, held: Mapping[str, str]) -> None:
+        """Give each work a key under which `held`, a file's entries by key, has no other work."""
         self._works: dict[str, Fields] = {}
-        self.keys = {row: tuple(map(self._add, _works(text))) for row, text in citations.items()}
+        self.keys = {
+            row: tuple(self._add(work, held) for work in _works(text))
+            for row, text in self._citations.items()
+        }
         """By row."""
 
-    def _add(self, work: Fields) -> str:
-        key = stem = _key(work)
-        for number in range(2, len(self._works) + 3):
+    def _add(self, work: Fields, held: Mapping[str, str]) -> str:
+        stem = _key(work)
+        for key in itertools.chain([stem], (f"{stem}{number}" for number in itertools.count(2))):
+            if key in held and not _describes(held[key], work):
+                continue
             known = self._works.setdefault(key, work)
             shorter, longer = sorted((known, work), key=lambda fields: len(str(fields)))
             if _name(longer).startswith(_name(shorter)):
                 self._works[key] = longer
                 break
-            key = f"{stem}{number}"
         return key
 
-    def text(self, without: str = "") -> str:
-        """The entries whose keys the BibTeX source `without` lacks."""
-        held = set(re.findall(r"@\w+\s*[{(]\s*([^,\s]+)", without.lower()))
-        return "\n".join(_entry(key, work) for key, work in self._works.items() if key not in held)
+    def text(self, without: Collection[str] = ()) -> str:
+        """The entries, less those with some keys."""
+        return "\n".join(_entry(k, work) for k, work in self._works.items() if k not in without)
 
     def add_to(self, path: Path) -> None:
         """Whatever the file holds stays as it is, since it may be the user's own bibliography."""
@@ -51,16 +60,34 @@ class Bibliography:
             raise InputError(f"{path}: a BibTeX file's name ends in .bib. Name another file.")
         try:
             before = path.read_bytes() if path.exists() else b""
-            if (new := self.text(before.decode("latin-1"))) or not before:
+            _, *parts = re.split(r"@\w+\s*[{(]\s*([^,\s]+)", before.decode(errors="replace"))
+            held = dict(zip(map(str.lower, parts[::2]), parts[1::2], strict=True))
+            self._assign(held)
+            if (new := self.text(without=held)) or not before:
                 write_whole(path.resolve(), before + b"\n" * bool(before) + new.encode())
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Name another file.") from None
 
 
+def _describes(entry: str, work: Fields) -> bool:
+    """Whether a BibTeX entry has the work's identifier, or its title."""
+
+    def letters(latex: str) -> str:
+        return re.sub(r"\\[a-zA-Z]+|[^a-zA-Z0-9]", "", latex).lower()
+
+    if any(work[link].lower() in entry.lower() for link in _VERBATIM if link in work):
+        return True
+    name = letters(_text(_name(work)))
+    titles = re.findall(r"(?is)\b(?:title|note)\s*=(.*?)(?=,\s*\w+\s*=|\Z)", entry)
+    return any(letters(title.lower()) == name for title in titles)
+
+
 def _works(citation: str) -> Iterator[Fields]:
-    """Semicolons part works. Text that names no author and year is kept whole, as a note."""
+    """A semicolon before an author and a year starts another work. Text that names none is kept
+    whole, as a note."""
     citation = " ".join(citation.split())
-    found = [match for part in citation.split("; ") if (match := _WORK.fullmatch(part))]
+    parts = re.split(r"; (?=[^();]+ \(\d{4}[a-z]?\))", citation)
+    found = [match for part in parts if (match := _WORK.fullmatch(part))]
     if "Liu et al., OpFlow" in citation:
         yield {"author": "Liu et al.", "title": PAPER}
     elif citation and not found and not citation.startswith("This benchmark"):

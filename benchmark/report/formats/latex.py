@@ -1,5 +1,6 @@
 """Tables as LaTeX. They need only the packages booktabs and graphicx."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -32,9 +33,19 @@ _SYMBOLS = {
     "‡": r"\ensuremath{\ddagger}",
     "§": r"\ensuremath{\mathsection}",
     "¶": r"\ensuremath{\mathparagraph}",
-    "ß": r"\ss{}",
 }
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_IN_BASE_LATEX = re.compile("[¡-ňŊ-ſȘ-țΑ-Ωα-ω\u2010-\u2122←-↓≤≈≠∞]")
+"""Other scripts and signs need packages that a paper may lack."""
+_ONLY_T1 = "«»‹›‚„ÐÞðþĄąĐđĘęĮįŊŋŲų"
+"""LaTeX's default font lacks these."""
+
+
+@functools.cache
+def _commands() -> dict[int, str]:
+    from pylatexenc.latexencode import get_builtin_uni2latex_dict
+
+    commas = {ord(c): rf"\textcommabelow{{{bare}}}" for c, bare in zip("ȘșȚț", "SsTt", strict=True)}
+    return dict(get_builtin_uni2latex_dict()) | commas
 
 
 def _character(character: str) -> str:
@@ -42,15 +53,17 @@ def _character(character: str) -> str:
         return _SYMBOLS[character]
     if character.isascii() and character.isprintable():
         return character
-    parts = unicodedata.normalize("NFD", character)
-    if parts[0].isascii() and parts[1:] in _ACCENTS:
-        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
+    if _IN_BASE_LATEX.match(character) and (command := _commands().get(ord(character))):
+        return (
+            "{" + (r"\fontencoding{T1}\selectfont" if character in _ONLY_T1 else "") + command + "}"
+        )
     return f"(U+{ord(character):04X})"  # pdflatex stops at a character that its fonts lack.
 
 
 def escape(text: str) -> str:
     """Text that LaTeX prints as it is."""
-    parts = re.split("(?<=-)(?=-)", " ".join(text.split()))  # Two hyphens would become a dash.
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    parts = re.split("(?<=-)(?=-)", text)  # Two hyphens would become a dash.
     return "{}".join("".join(map(_character, part)) for part in parts)
 
 

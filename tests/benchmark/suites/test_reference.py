@@ -25,7 +25,9 @@ def test_splits_equal_the_reference(counties, shared):
 @pytest.mark.parametrize("model", [Uniform, Radiation, Gravity])
 @pytest.mark.parametrize("trainings", [[RANDSP], [OPPSP], GEOSP], ids=["randsp", "oppsp", "geosp"])
 def test_scores_are_within_a_thousandth_of_the_reference(counties, shared, model, trainings):
-    reference = pd.read_csv(shared / "reference" / "scores.csv").set_index(["task", "model"])
+    reference = pd.read_csv(shared / "reference" / "scores-repaired.csv").set_index(
+        ["task", "model"]
+    )
     expected = reference.loc[trainings[0].conditions[0].task, model.name]
     folds = []
     for training in trainings:
