@@ -33,6 +33,9 @@ class GBRT(BoostedTrees):
             "leaf_weight": 15.0,
             "nearness": 0.0,
         },
+        "counties/oppsp": {"nearness": 1.0, "shrinkage": 0.1, "leaf_weight": 10.0},
+        "counties/geosp/middle-atlantic": {"nearness": 1.0, "shrinkage": 0.1, "leaf_weight": 10.0},
+        "counties/geosp/pacific": {"nearness": 1.0, "shrinkage": 0.1, "leaf_weight": 10.0},
         "world": {
             "pairs": 400_000,
             "trees": 400,

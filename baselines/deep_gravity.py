@@ -67,6 +67,7 @@ class DeepGravity(NeuralAdapter):
         "synthetic": {"steps": 300, "dropout": 0.1, "learning_rate": 0.01, "weight_decay": 0.3},
         "counties": {"steps": 1500, "dropout": 0.1, "learning_rate": 0.01, "weight_decay": 0.3},
         "counties/start": {"learning_rate": 0.003, "weight_decay": 0.1, "dropout": 0.1, "depth": 5},
+        "counties/geosp/south-atlantic": {"depth": 15, "dropout": 0.2},
         # Dropout would hide the one attribute that zones have there.
         "world": {"steps": 600, "weight_decay": 0.1},
     }

@@ -104,7 +104,7 @@ class DiffODGen(UnitFree, FlowDiffusion):
         "via diffusion model, arXiv:2306.04873"
     )
     row_notes = {"derived-features": {}, "reduced": {}, "log-average": {"average": "logs"}}
-    tuning_trials = {"synthetic": 10, "counties": 10}
+    tuning_trials = {"synthetic": 10}
     presets = {
         "synthetic": {
             "steps": 300,
@@ -113,8 +113,6 @@ class DiffODGen(UnitFree, FlowDiffusion):
             "average": "counts",
             "floor": 0.3,
         },
-        "counties": {"average": "counts", "floor": 2.0},
-        "counties/start": {"learning_rate": 0.006, "dropout": 0.1, "average": "logs", "floor": 1.0},
         "imported": {"batch_zones": 64},
         "check": {"steps": 3, "topology_steps": 3, "width": 8, "samples": 4, "sampling_steps": 2},
     }

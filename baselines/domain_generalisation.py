@@ -23,7 +23,7 @@ class DomainGeneralisation(PairAllocMLP):
 
     family = "domain-generalisation"
     backbone = "pair-alloc-mlp"
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "world": 1}
 
     def domain_risks(self, scores: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
         """The domains in the batch, and each one's mean row cross-entropy R_e."""
@@ -43,8 +43,6 @@ class GroupDRO(DomainGeneralisation):
     presets = {
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "eta": 0.05},
-        "counties": {**PairAllocMLP.presets["counties"], "eta": 0.002},
-        "counties/start": {**PairAllocMLP.presets["counties/start"], "eta": 0.01},
     }
 
     eta: float = 0.01
@@ -92,12 +90,6 @@ class VREx(Annealed):
     presets = {
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 0.3, "anneal": 0.3},
-        "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.3, "anneal": 0.3},
-        "counties/start": {
-            **PairAllocMLP.presets["counties/start"],
-            "penalty_weight": 1.0,
-            "anneal": 0.1,
-        },
     }
 
     def loss(self, batch: Batch, step: int) -> Tensor:
@@ -129,12 +121,6 @@ class IRM(Annealed):
     presets = {
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 1.0, "anneal": 0.1},
-        "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.03},
-        "counties/start": {
-            **PairAllocMLP.presets["counties/start"],
-            "penalty_weight": 0.1,
-            "anneal": 0.1,
-        },
     }
 
     penalty_weight: float = 0.1
@@ -163,12 +149,6 @@ class DANN(DomainGeneralisation):
         "synthetic": {
             **PairAllocMLP.presets["synthetic"],
             "penalty_weight": 0.01,
-            "discriminator_width": 64,
-        },
-        "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.01},
-        "counties/start": {
-            **PairAllocMLP.presets["counties/start"],
-            "penalty_weight": 0.1,
             "discriminator_width": 64,
         },
     }

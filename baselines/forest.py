@@ -18,7 +18,7 @@ class RandomForest(PairRegressor):
 
     citation = "Breiman (2001), Random forests, Machine Learning 45(1), doi:10.1023/A:1010933404324"
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10, "counties": 10}
+    tuning_trials = {"synthetic": 10}
     presets = {
         "synthetic": {
             "trees": 100,
@@ -31,11 +31,8 @@ class RandomForest(PairRegressor):
             "trees": 36,
             "row_share": 0.15,
             "pair_copies": 10,
-            "nearness": 1.0,
-            "leaf_size": 10,
-            "power": 1.0,
+            "column_share": 0.1,
         },
-        "counties/start": {"leaf_size": 3, "column_share": 0.1, "power": 0.5, "nearness": 0.5},
         "check": {"trees": 4},
     }
     search_space = {

@@ -50,7 +50,7 @@ class GMEL(GraphLearner, BoostedTrees):
         "AAAI, arXiv:2005.01690"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10, "counties": 10}
+    tuning_trials = {"synthetic": 10}
     presets = {
         "synthetic": {
             "steps": 200,
@@ -59,8 +59,6 @@ class GMEL(GraphLearner, BoostedTrees):
             "width": 64,
             "learning_rate": 0.01,
         },
-        "counties": {"tree_depth": 8, "learning_rate": 0.01},
-        "counties/start": {"learning_rate": 0.003, "width": 32, "dropout": 0.1, "tree_depth": 6},
         "check": {"steps": 6, "width": 8, "trees": 10},
     }
     search_space = {

@@ -112,7 +112,7 @@ class NetGAN(UnitFree, GenerativeModel):
         "Gravity-Guided GAN, arXiv:2306.03390"
     )
     row_notes = {"reduced": {}, "log-average": {"average": "logs"}}
-    tuning_trials = {"synthetic": 10, "counties": 10}
+    tuning_trials = {"synthetic": 10}
     presets = {
         "synthetic": {
             "steps": 400,
@@ -120,13 +120,6 @@ class NetGAN(UnitFree, GenerativeModel):
             "critic_rate": 0.006,
             "dropout": 0.0,
             "floor": 0.1,
-        },
-        "counties/start": {
-            "learning_rate": 0.001,
-            "critic_rate": 0.003,
-            "walk_length": 4,
-            "critic_steps": 2,
-            "floor": 1.0,
         },
         "imported": {"batch_zones": 64},
         "check": {"steps": 3, "width": 8, "walks": 16, "samples": 4},

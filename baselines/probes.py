@@ -75,7 +75,7 @@ class RawCountMLP(UnitFree, Probe):
     """The same MLP, trained on raw counts, in which origin scale and allocation are entangled."""
 
     citation = "Liu et al., OpFlow (RawCountMLP)"
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "world": 1}
     allocates_only = False
     search_space = {**NeuralAdapter.search_space, "error": ("squared", "log-squared", "poisson")}
     presets = {
@@ -95,7 +95,6 @@ class RawCountMLP(UnitFree, Probe):
             "dropout": 0.3,
             "width": 64,
         },
-        "counties/start": {**Probe.presets["counties/start"], "error": "poisson"},
     }
 
     error: Literal["squared", "log-squared", "poisson"] = "poisson"

@@ -71,7 +71,7 @@ class SVR(UnitFree, PairRegressor):
         "Information Processing Systems"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10, "counties": 10}
+    tuning_trials = {"synthetic": 10}
     presets = {
         "synthetic": {
             "pairs": 4000,
@@ -80,14 +80,6 @@ class SVR(UnitFree, PairRegressor):
             "pair_gamma": 0.03,
             "penalty": 10.0,
             "epsilon": 0.2,
-        },
-        "counties": {"floor": 2.0, "gamma": 1.0, "epsilon": 0.6},
-        "counties/start": {
-            "gamma": 0.3,
-            "pair_gamma": 0.1,
-            "penalty": 3.0,
-            "epsilon": 0.4,
-            "floor": 0.5,
         },
         "check": {"pairs": 200},
     }

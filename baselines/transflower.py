@@ -149,7 +149,7 @@ class TransFlower(NeuralAdapter):
         "Model with Flow-to-Flow Attention for Commuting Flow Prediction, arXiv:2402.15398"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10, "counties": 10}
+    tuning_trials = {"synthetic": 10}
     presets = {
         **NeuralAdapter.presets,
         "synthetic": {
@@ -162,11 +162,10 @@ class TransFlower(NeuralAdapter):
         "counties": {
             "steps": 1200,
             "dropout": 0.1,
-            "learning_rate": 0.003,
-            "weight_decay": 0.0,
+            "learning_rate": 0.01,
+            "weight_decay": 0.1,
             "batch_pairs": 4096,
         },
-        "counties/start": {"learning_rate": 0.01, "weight_decay": 0.1, "dropout": 0.1, "depth": 1},
         "imported": {"batch_origins": 32, "batch_pairs": 8192},
     }
     search_space = {

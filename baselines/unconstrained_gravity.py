@@ -82,7 +82,7 @@ class PowerGravity(UnconstrainedGravity):
 
     presets = {
         "synthetic": {"balance": 0.0, "variance_power": 1.5},
-        "counties": {"variance_power": 1.25, "balance": 0.0},
+        "counties": {"variance_power": 1.75, "balance": 0.5},
         "counties/start": {"variance_power": 1.0, "balance": 0.5},
     }
 
@@ -97,6 +97,7 @@ class ExponentialGravity(UnconstrainedGravity):
 
     presets = {
         "synthetic": {"balance": 0.0, "variance_power": 1.75},
+        "counties": {"variance_power": 1.0, "balance": 1.0},
         "counties/start": {"variance_power": 1.0, "balance": 0.5},
     }
 

@@ -80,16 +80,9 @@ class WeDAN(UnitFree, FlowDiffusion):
         "Origin-Destination Flow Generation, ICLR, arXiv:2407.15823"
     )
     row_notes = {"derived-features": {}, "reduced": {}, "log-average": {"average": "logs"}}
-    tuning_trials = {"synthetic": 10, "counties": 10}
+    tuning_trials = {"synthetic": 10}
     presets = {
         "synthetic": {"steps": 400, "learning_rate": 0.01, "weight_decay": 0.3},
-        "counties": {"dropout": 0.2, "weight_decay": 0.001},
-        "counties/start": {
-            "learning_rate": 0.003,
-            "dropout": 0.1,
-            "weight_decay": 0.1,
-            "floor": 0.3,
-        },
         "imported": {"batch_zones": 64},
         "check": {"steps": 4, "width": 8, "depth": 2, "samples": 4, "sampling_steps": 2},
     }

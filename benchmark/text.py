@@ -1,7 +1,8 @@
 """Plain text."""
 
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 _SPELLED = {
     "−": "-",
@@ -28,3 +29,35 @@ def in_ascii(character: str) -> str:
         return name.split()[-1].lower().replace("lamda", "lambda")
     bare = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
     return _SPELLED.get(character) or bare or character.encode("ascii", "backslashreplace").decode()
+
+
+def plain(name: str) -> str:
+    """A name without case, spaces or punctuation."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\W_]+", "", folded) or folded.strip()
+
+
+def words(name: str) -> list[str]:
+    """The words of `trip_km`, `Trip (km)` or `tripKm`, in lower case and without digits."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def a_few(items: Iterable[object], count: int | None = None, most: int = 4) -> str:
+    """The first items, and how many more there are."""
+    items = list(items)
+    rest = (len(items) if count is None else count) - len(items[:most])
+    return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def quoted(value: object) -> str:
+    text = str(value)
+    return repr(text if len(text) <= 40 else f"{text[:39]}…")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

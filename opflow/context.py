@@ -96,9 +96,9 @@ class OpFlowContext(OpFlow):
         "counties": {
             "steps": 1500,
             "learning_rate": 0.003,
-            "weight_decay": 0.1,
-            "dropout": 0.3,
-            "input_dropout": 0.1,
+            "weight_decay": 0.3,
+            "dropout": 0.5,
+            "input_dropout": 0.0,
         },
         "counties/start": {
             "learning_rate": 0.003,
@@ -106,6 +106,14 @@ class OpFlowContext(OpFlow):
             "dropout": 0.3,
             "input_dropout": 0.1,
         },
+        "counties/oppsp": {"weight_decay": 0.1, "dropout": 0.3, "input_dropout": 0.1},
+        "counties/geosp/east-south-central": {
+            "weight_decay": 0.1,
+            "dropout": 0.3,
+            "input_dropout": 0.1,
+        },
+        "counties/geosp/pacific": {"weight_decay": 0.1, "dropout": 0.3, "input_dropout": 0.1},
+        "counties/geosp/south-atlantic": {"learning_rate": 0.001},
         # Fewer steps than the others take, since attention is dear on large regions.
         "world": {
             "steps": 400,

@@ -9,7 +9,15 @@ from hypothesis import settings
 from benchmark.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+# Shrinking a failed example of a whole import takes minutes.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    phases=["explicit", "generate"],
+)
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -1,5 +1,7 @@
 """A small town as a user's tables, and what an import of it must hold."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 
@@ -46,8 +48,10 @@ def haversine(lon, lat):
 
 
 def imported(zones, flows, distances=None, **options):
-    """The one region that an import stores."""
-    import_data("town", zones, flows, distances, **options)
+    """The one region that an import stores. The notes of its summary are printed."""
+    account = import_data("town", zones, flows, distances, **options)
+    for note in account.split("\n  note ")[1:]:
+        print(" ".join(note.split()), file=sys.stderr)
     (seen,) = prepared.load("town").regions.values()
     return seen
 

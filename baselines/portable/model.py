@@ -38,7 +38,7 @@ class Portable(Recipe, Adapter):
     family = "deep"
     citation = "This benchmark"
     row_notes = ("ours", "derived-features")
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 20}
+    tuning_trials = {"synthetic": 10, "world": 20}
     presets = {
         "synthetic": {
             "rezoning": 0.8,
@@ -52,10 +52,7 @@ class Portable(Recipe, Adapter):
             "members": 4,
             "steps": 1200,
             "keep_best": True,
-            "shrinkage": 0.3,
-            "balance": 1.0,
         },
-        "counties/start": {"rezoning": 0.0, "mass_jitter": 0.0, "balance": 0.5, "shrinkage": 0.02},
         "imported": {"keep_best": True},
         "check": {"members": 2, "width": 8, "steps": 10, "draws": 8},
     }

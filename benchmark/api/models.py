@@ -131,7 +131,7 @@ def evaluate(
         from benchmark.report.figures.calibration import draw  # Matplotlib is slow to load.
 
         title = f"{model.name} on {task}" + f", given the {given}" * (given != "none")
-        draw(title, pairs, Path(figure).expanduser())
+        draw(title, pairs, Path(figure).expanduser(), task.suite.has_times)
     return pd.DataFrame(rows)
 
 

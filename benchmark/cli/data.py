@@ -24,6 +24,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--flows", required=True, metavar="FILE", help="a table of pairs or trips, or a matrix")
     inputs.add_options(importing)
     add("--add-up", action="store_true", help="sum repeated pairs, or count rows without a flow")
+    add(
+        "--only",
+        action="append",
+        default=[],
+        type=inputs.assignment,
+        metavar="COLUMN=VALUE",
+        help="keep only these rows of the flows",
+    )
+    add("--flow-factor", type=float, metavar="N", help="the trips that a flow of 1 stands for")
+    add(
+        "--directions",
+        choices=["summed", "same", "one-way"],
+        help="what flows that are listed one way only mean",
+    )
+    add("--drop-idle", action="store_true", help="drop zones that the flows do not list")
     add("--no-diagonal", action="store_true", help="leave out trips within a zone")
     add("--keep-leakage", action="store_true", help="keep columns that equal the flows' totals")
     options.add_overwrite(importing)
@@ -46,7 +61,8 @@ def _import(args: argparse.Namespace) -> None:
         diagonal=not args.no_diagonal,
         keep_leakage=args.keep_leakage,
         overwrite=args.overwrite,
-        add_up=args.add_up,
+        only=dict(args.only),
+        **options.keywords(args, "add_up flow_factor directions drop_idle"),
         **inputs.reading_options(args),
     )
     print(account, flush=True)

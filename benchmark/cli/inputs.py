@@ -6,10 +6,10 @@ from typing import Any
 from benchmark.cli.options import whole_number
 
 
-def _assignment(text: str) -> tuple[str, str]:
+def assignment(text: str) -> tuple[str, str]:
     role, _, name = text.partition("=")
     if not name.strip():
-        raise argparse.ArgumentTypeError("expected ROLE=NAME, such as population=residents")
+        raise argparse.ArgumentTypeError("expected two names, such as population=residents")
     return role.strip().lower(), name.strip()
 
 
@@ -26,7 +26,19 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--drop-unknown", action="store_true", help="drop ids that are not among the zones")
     add("--id-length", type=whole_number(1), metavar="N", help="keep an id's first N characters")
     add("--crs", help="of the zones, whatever their file says: EPSG:CODE, degrees, m, km, ft, mi")
-    add("--distance-unit", choices=["km", "m", "mi", "ft"], help="of --distances (km)")
+    add(
+        "--distance-unit",
+        choices=["km", "m", "mi", "ft", "min", "s", "h"],
+        help="of --distances (km)",
+    )
+    add("--sheet", action="append", default=[], metavar="NAME", help="of a workbook, or a layer")
+    add(
+        "--accept",
+        action="append",
+        default=[],
+        metavar="DOUBT",
+        help="declare true what a refusal doubted",
+    )
 
 
 def add_text_options(parser: argparse.ArgumentParser, roles: str) -> None:
@@ -35,7 +47,7 @@ def add_text_options(parser: argparse.ArgumentParser, roles: str) -> None:
         "--column",
         action="append",
         default=[],
-        type=_assignment,
+        type=assignment,
         metavar="ROLE=NAME",
         help=f"NAME may be A+B, for an id that is split over two columns. Roles: {roles}",
     )
@@ -51,5 +63,15 @@ def columns(args: argparse.Namespace) -> dict[str, list[str]]:
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
-    plain = ("ignore", "drop_unknown", "crs", "distance_unit", "encoding", "decimal", "id_length")
+    plain = (
+        "ignore",
+        "drop_unknown",
+        "crs",
+        "distance_unit",
+        "encoding",
+        "decimal",
+        "id_length",
+        "sheet",
+        "accept",
+    )
     return {"columns": columns(args)} | {option: getattr(args, option) for option in plain}

@@ -8,14 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmark.contract import Array, Environment
-from benchmark.errors import InputError
-from benchmark.importing import formats
-from benchmark.importing.ids import labels, loose
-from benchmark.importing.names import plain
-from benchmark.importing.numbers import amounts
-from benchmark.importing.reading import Reading, a_few, counted, quoted
-from benchmark.importing.roles import require
-from benchmark.importing.table import Column, Table
+from benchmark.errors import InputError, say
+from benchmark.importing.columns import Column, Table, amounts, read_sheet, require
+from benchmark.importing.ids import add_joined, labels, loose
+from benchmark.importing.reading import Reading
+from benchmark.text import a_few, counted, plain, quoted
 
 COLUMNS = "environment, origin, destination and flow"
 _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx")
@@ -45,6 +42,8 @@ def read_predictions(paths: Sequence[Path], reading: Reading) -> Predictions:
         for key, rows in _read(path, reading):
             found.setdefault(key, []).append(rows)
     reading.check_names_were_found()
+    for note in reading.notes.values():
+        say(note)
     return found
 
 
@@ -65,8 +64,8 @@ def _named(table: Table, *names: str) -> Column | None:
 
 
 def _read(path: Path, reading: Reading) -> Iterator[tuple[tuple[str, int], Rows]]:
-    table = formats.read(path, "flow", reading)
-    if not isinstance(table, Table) or not (which := _named(table, "environment", "env")):
+    add_joined(table := Table.of(read_sheet(path, "flow", reading), reading).read_to_end())
+    if not (which := _named(table, "environment", "env")):
         raise InputError(
             f"{path} has no column 'environment'. Give a table with the columns {COLUMNS}, naming "
             "each environment as the exported index.csv does."

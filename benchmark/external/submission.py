@@ -11,12 +11,12 @@ from benchmark.contract import Array, normalise_rows
 from benchmark.errors import InputError
 from benchmark.external import names
 from benchmark.external.predictions import Predictions, as_matrix
-from benchmark.importing.reading import a_few, counted
 from benchmark.margins import Given, scale_to_outflows
 from benchmark.runs.contents import Contents
 from benchmark.scoring import Case, Prediction, constrain, score, trips_per_head
 from benchmark.store.records import About, Board, Entry, Record, Request, as_columns
 from benchmark.suites import Condition, Suite, TrainingSet
+from benchmark.text import a_few, counted
 
 _LARGEST = 1e100
 """Beyond this, the squares in the metrics overflow."""

@@ -1,7 +1,9 @@
-"""The usual names of columns."""
+"""What the names of columns, and the titles of tables, usually mean."""
 
 import re
-import unicodedata
+
+from benchmark.importing.formats.layout import TOTALS
+from benchmark.text import plain, word_set, words
 
 _ENDS = ("", "id", "code", "zone", "zoneid", "taz", "geoid", "fips", "tract")
 _FURTHER_ENDS = ("no", "zoneno", "tazid", "stationid", "stopid", "locationid", "areacode", "county")
@@ -30,7 +32,8 @@ _NAMES = {
     ),
     "population": (
         "population pop totalpopulation totalpop totpop poptotal",
-        "inhabitants residents",
+        "inhabitants residents einwohner einwohnerzahl bevölkerung habitants poblacion población "
+        "populacao população popolazione abitanti inwoners",
     ),
     "opportunity": ("opportunity opportunities", ""),
     "region": ("region regionid", "regionname studyarea"),
@@ -66,20 +69,26 @@ _NAMES = {
 }
 ROLES = {role: [tier.split() for tier in tiers] for role, tiers in _NAMES.items()}
 KNOWN = {name for tiers in ROLES.values() for tier in tiers for name in tier}
-TOTALS = {"total", "totals", "grandtotal"}
-
-
-def word_set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
+TIME_NAMES = word_set(
+    "time traveltime duration minutes seconds hours timemin timeminutes times traveltimemin "
+    "traveltimes traveltimeminutes traveltimeseconds freeflowtime"
+)
+"""They go before those of the distance where the costs are said to be times."""
+_TOTALS = TOTALS | word_set("sum subtotal summe insgesamt gesamt totale totaal ensemble")
 _UNITS = {
     "m": word_set("m metre metres meter meters"),
     "mi": word_set("mi mile miles"),
     "km": word_set("km kms kilometre kilometres kilometer kilometers"),
     "ft": word_set("ft feet"),
 }
-DURATIONS = word_set("time times duration min mins minute minutes hour hours sec secs seconds tt")
+_TIME_UNITS = {
+    "min": word_set("min mins minute minutes minuten"),
+    "s": word_set("s sec secs second seconds sekunden"),
+    "h": word_set("h hr hrs hour hours stunden"),
+}
+DURATIONS = word_set("time times traveltime duration tt ivt reisezeit fahrzeit").union(
+    *_TIME_UNITS.values()
+) - {"s", "h"}
 UNIT_WORDS = DURATIONS.union(
     *_UNITS.values(),
     word_set(
@@ -100,18 +109,10 @@ _SIDES = {
         "destinazione travail trabajo trabalho lavoro bestemming naar"
     ),
 }
-
-
-def plain(name: str) -> str:
-    """A name without case, spaces or punctuation."""
-    folded = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\W_]+", "", folded) or folded.strip()
-
-
-def words(name: str) -> list[str]:
-    """The words of `trip_km`, `Trip (km)` or `tripKm`, in lower case and without digits."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
-    return re.findall(r"[^\W\d_]+", spaced.casefold())
+_SCALE = re.compile(
+    r"(?P<thousand>thousands?|tausend|tsd|milliers|\b1?[,.]?000s\b|['’]000|[x×*] ?1[,.]?000\b"
+    r"|(?:\(|\bin )1?[,. ]?000\b)|(?P<million>millions?\b|\bmio\b|\bmillionen)|hundreds\b"
+)
 
 
 def side_of(label: str) -> str | None:
@@ -151,3 +152,49 @@ def unit_in(name: str) -> str | None:
     found = {re.sub("^(distance|dist|length)", "", word) for word in words(name)}
     units = [unit for unit, known in _UNITS.items() if found & known]
     return units[0] if len(units) == 1 else None
+
+
+def time_unit_in(name: str) -> str | None:
+    """The one unit of time that a name or title states, as `time_s` does."""
+    found = set(words(name))
+    units = [unit for unit, known in _TIME_UNITS.items() if found & known]
+    return units[0] if len(units) == 1 else None
+
+
+def says_time(text: str) -> bool:
+    """Whether a name or title speaks of travel times, and not of a time of day."""
+    period = r"(?i)time[\W_]+(period|of[\W_]+day|slice|band)s?|(peak|rush|per|\d)[\W_]*hours?"
+    return bool(DURATIONS & set(words(re.sub(period, "", text))))
+
+
+def is_total(label: str) -> bool:
+    return plain(label) in _TOTALS
+
+
+def speaks_of_total(label: str) -> bool:
+    """As "Total North" and "All modes" do."""
+    found = words(label)
+    return bool(_TOTALS & {*found[:1], *found[-1:]}) or (
+        found[:1] == ["all"] and "other" not in found[1:2] and "others" not in found[1:2]
+    )
+
+
+def scale_in(text: str) -> tuple[float | None, str] | None:
+    """The factor that a title such as "Trips (in thousands)" states, and its word for it.
+
+    The factor is None where the word may mean something else, as in "per thousand".
+    """
+    text = re.sub(
+        r"(nearest|thousands?[ -]separator)\W+\w*|thousand oaks",
+        "",
+        text.casefold().replace("_", " "),
+    )
+    if not (found := _SCALE.search(text)):
+        return None
+    before, after = text[: found.start()], text[found.end() :]
+    is_unit = re.search(r"(^|\bin|\ben|[(\[,:;])\s*$", before) or not after.strip(" .)]")
+    is_unit = (
+        is_unit or not found[0][0].isalpha() or found[0].startswith("in ")
+    ) and not re.search(r"(\bper|\bje|\d|\bof|tens?|hundred)\W*$", before)
+    factor = 1e3 if found["thousand"] else 1e6 if found["million"] else 1e2
+    return factor if is_unit else None, found[0].strip("( ")

@@ -1,20 +1,27 @@
-"""The user's choices about how files are read, and the remarks that reading gives rise to."""
+"""The user's choices about how files are read, and which column plays which role."""
 
 import codecs
-import os
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import pandas as pd
+from benchmark.errors import InputError, unknown
+from benchmark.importing.names import ROLES, TIME_NAMES, is_identifier, is_row_number
+from benchmark.text import a_few, plain, quoted
 
-from benchmark.errors import InputError, say, unknown
-from benchmark.importing.names import ROLES, plain
-
-Source = str | os.PathLike[str] | pd.DataFrame
 KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
+MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
 MOST_ZONES = 10_000
 """In one region."""
+DIRECTIONS = ("summed", "same", "one-way")
+DOUBTS = (
+    *("markers", "shares", "sums", "row-counts", "zero-diagonal", "idle-zones", "stated-total"),
+    *("places", "costs", "zero-distances", "one-direction", "population", "hidden-rows"),
+)
+"""What `--accept` can declare to be true."""
+# A name chosen for one of these may be meant for another file than the one at hand.
+_IN_SEVERAL_FILES = ("id", "origin", "destination")
 
 
 @dataclass
@@ -31,7 +38,14 @@ class Reading:
     decimal: str | None = None
     id_length: int | None = None
     add_up: bool = False
-    """Of flows only."""
+    """Of flows only, like the next four."""
+    only: Mapping[str, str] = field(default_factory=dict)
+    """By column, the value of the rows to keep."""
+    flow_factor: float | None = None
+    directions: str | None = None
+    drop_idle: bool = False
+    sheet: Sequence[str] = ()
+    accept: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.remembered: Mapping[str, str] = {}
@@ -40,14 +54,24 @@ class Reading:
         self.checksums: list[str] = []
         self.zone_count = 0
         """Once the zones are read."""
-        self._said: set[str] = set()
-        if isinstance(self.ignore, str):
-            self.ignore = [self.ignore]
+        self.notes: dict[str, str] = {}
+        """What was left out or taken to be so, for the summary."""
+        self.ignore, self.sheet, self.accept = (
+            [names] if isinstance(names, str) else names
+            for names in (self.ignore, self.sheet, self.accept)
+        )
+        for doubt in self.accept:
+            if doubt not in DOUBTS:
+                raise unknown("value of --accept", doubt, DOUBTS)
+        if self.directions not in (None, *DIRECTIONS):
+            raise unknown("value of --directions", str(self.directions), DIRECTIONS)
+        if self.flow_factor is not None and not 0 < self.flow_factor < math.inf:
+            raise InputError(f"The flow factor is {self.flow_factor}. Give a number above 0.")
         for role in self.columns:
             if role not in ROLES:
                 raise unknown("column role", role, ROLES)
-        if self.distance_unit not in (None, *KILOMETRES):
-            raise unknown("distance unit", str(self.distance_unit), KILOMETRES)
+        if self.distance_unit not in (None, *KILOMETRES, *MINUTES):
+            raise unknown("distance unit", str(self.distance_unit), KILOMETRES | MINUTES)
         if self.decimal not in (None, "point", "comma"):
             raise unknown("decimal mark", str(self.decimal), ["point", "comma"])
         if self.id_length is not None and not (type(self.id_length) is int and self.id_length > 0):
@@ -76,15 +100,90 @@ class Reading:
     def check_names_were_found(self) -> None:
         """Refuse a mistyped `--column` or `--ignore`, which would otherwise do nothing."""
         present = set(map(plain, self.seen))
-        for name in [*self.ignore, *(name for role in self.columns for name in self.chosen(role))]:
+        for name in [
+            *self.ignore,
+            *self.only,
+            *(name for role in self.columns for name in self.chosen(role)),
+        ]:
             if plain(name) not in present:
                 raise unknown_column(name, self.seen)
 
-    def warn(self, message: str, once: str = "") -> None:
-        """Say it, unless it or another message with the same key `once` has been said."""
-        if (once or message) not in self._said:
-            self._said.add(once or message)
-            say(f"warning: {message}")
+    def note(self, message: str, once: str = "") -> None:
+        """Put it in the summary, unless that has it, or another with the same key `once`."""
+        self.notes.setdefault(once or message, message)
+
+    def doubt(self, kind: str, message: str) -> None:
+        """Stop at something that is most likely a fault, unless the user says that it is true."""
+        if kind not in self.accept:
+            raise InputError(f"{message} If the file is right, add --accept {kind}.")
+
+
+def pick(role: str, names: Sequence[str], source: str, reading: Reading) -> int | None:
+    """The position of the name that has a role: the user's choice, or else a usual name."""
+    chosen, keys = reading.chosen(role), [plain(name) for name in names]
+    if chosen and role not in _IN_SEVERAL_FILES and not set(keys) & set(map(plain, chosen)):
+        raise InputError(f"{source}: {unknown_column(chosen[0], names)}")
+    # The population may also serve as the opportunity, or as a known total.
+    taken = set() if role == "population" else reading.all_chosen()
+    free = [at for at, key in enumerate(keys) if key not in taken and not reading.ignores(key)]
+    remembered = [plain(reading.remembered[role])] if role in reading.remembered else []
+    usual = [[at for at in free if keys[at] in tier] for tier in ROLES[role]]
+    if role == "id":
+        others = {"featureid", *ROLES["region"][0]}
+        coded = [at for at in free if is_identifier(names[at]) and not is_row_number(names[at])]
+        # GeoJSON's own ids go before names, unless they only count the rows.
+        usual[1:1] = [
+            [at for at in coded if keys[at] not in others],
+            [at for at in free if keys[at] == "featureid"],
+        ]
+        usual.append([at for at in free if keys[at] == "featurenumber"])
+    if role == "distance" and reading.distance_unit in MINUTES:
+        usual.insert(0, [at for at in free if keys[at] in TIME_NAMES])
+    if role in ("flow", "population"):
+        unscaled = [
+            plain(
+                re.sub(r"(?i)\W*(in\W+)?(thousands?|millions?|000s)\W*$", "", n.replace("_", " "))
+            )
+            for n in names
+        ]
+        usual.append([at for at in free if unscaled[at] in ROLES[role][0]])
+    if role == "population":
+        usual.append([at for at in free if re.fullmatch(r"pop(ulation)?(19|20)\d\d", keys[at])])
+    tiers = [
+        [at for at, name in enumerate(names) if name in chosen],
+        [at for at, key in enumerate(keys) if key in map(plain, chosen)],
+        [at for at in free if keys[at] in remembered and not is_row_number(names[at])],
+        *usual,
+    ]
+    for found in filter(None, tiers):
+        if len(found) > 1:
+            raise in_doubt(role, [names[at] for at in found], source, reading)
+        return found[0]
+    return None
+
+
+def in_doubt(role: str, names: Sequence[str], source: str, reading: Reading) -> InputError:
+    fix = f"Choose one with --column {role}=NAME, or rename the others."
+    if len(set(names)) == 1 or any(map(reading.is_chosen, names)):
+        fix = "Keep one of them, or rename the others."
+    return InputError(
+        f"{source}: the columns {a_few(map(quoted, names))} could each be the {role}. {fix}"
+    )
+
+
+def absent(
+    role: str, names: Sequence[str], source: str, reading: Reading | None = None
+) -> InputError:
+    listed = a_few(map(quoted, names), most=12)
+    if reading and (chosen := reading.chosen(role)):
+        return InputError(
+            f"{source}: found no {role} {quoted(chosen[0])} among {listed}. Correct the name, or "
+            "give one more for this file."
+        )
+    joined = f", or {role}=A+B if two columns hold it" * (role in _IN_SEVERAL_FILES)
+    return InputError(
+        f"{source}: found no {role} among {listed}. Name it with --column {role}=NAME{joined}."
+    )
 
 
 def unknown_column(name: str, known: Iterable[str]) -> InputError:
@@ -96,20 +195,4 @@ def unknown_column(name: str, known: Iterable[str]) -> InputError:
 
 def as_argument(name: str) -> str:
     """A column's name as it is typed in a command."""
-    return name if re.fullmatch(r"[\w.+]+", name) else f'"{name}"'
-
-
-def a_few(items: Iterable[object], count: int | None = None, most: int = 4) -> str:
-    """The first items, and how many more there are."""
-    items = list(items)
-    rest = (len(items) if count is None else count) - len(items[:most])
-    return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
-
-
-def quoted(value: object) -> str:
-    text = str(value)
-    return repr(text if len(text) <= 40 else f"{text[:39]}…")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return name if re.fullmatch(r"[\w.+=]+", name) else f'"{name}"'

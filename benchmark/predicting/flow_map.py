@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from benchmark.contract import Array, Environment
-from benchmark.importing.geometry import flattened
+from benchmark.data.sphere import flattened
 
 MOST_LINES = 1500
 _MOST_LABELS = 30

@@ -7,20 +7,24 @@ import numpy as np
 
 from benchmark.contract import Adapter, Array, Environment, Observation
 from benchmark.errors import InputError, say
-from benchmark.importing.attributes import MASSES, feature, filled, mass, masses_of
-from benchmark.importing.environments import Territory
-from benchmark.importing.names import plain
-from benchmark.importing.reading import a_few, counted
-from benchmark.importing.roles import absent
-from benchmark.importing.zones import Zones
+from benchmark.importing import checks
+from benchmark.importing.formats import Source
+from benchmark.importing.names import ROLES, says_time
+from benchmark.importing.pairs import Pairs
+from benchmark.importing.reading import MINUTES, Reading, absent, as_argument
+from benchmark.importing.territory import Territory
+from benchmark.importing.zones import MASSES, Zones, feature, filled, mass, masses_of
 from benchmark.saving import Training
 from benchmark.suites import geography
 from benchmark.suites.base import GEOGRAPHY
+from benchmark.text import a_few, counted, plain, quoted
 
 POPULATION_ONLY = Training("", feature_names=("population",), columns={"population": "population"})
 """What a model that comes fitted is given."""
 # These families are defined by masses and distances alone.
 _WITHOUT_FEATURES = ("floor", "classical")
+_USUAL_PEOPLE = 2000
+"""In a zone, at the least, where `pretrained` was trained."""
 _LAND_AREA = f"{geography.PREFIX}land_area"
 
 
@@ -39,6 +43,72 @@ def _own_features(data: Training) -> list[str]:
     return [name for name in data.feature_names if not name.startswith(derived)]
 
 
+def read_territory(
+    data: Training,
+    zones: Source | Sequence[Source] | None,
+    distances: Source | None,
+    reading: Reading,
+) -> Territory:
+    """The new zones, with the same kind of cost as the model was fitted on."""
+    if data.suite:
+        reading.remembered = data.columns | ({"distance": data.cost} if data.cost else {})
+
+    def usual_unit(pairs: Pairs) -> str | None:
+        """That of the fit, for its own file, or a cost whose name is its own."""
+        named = data.cost and not _is_usual(data.cost) and plain(pairs.name) == plain(data.cost)
+        same = pairs.name == data.cost and bool({*reading.checksums[-1:]} & {*data.checksums})
+        return data.distance_unit if named or same else None
+
+    territory = Territory.read("zones", zones, distances, reading, usual_unit=usual_unit)
+    reading.check_names_were_found()
+    if len(territory.regions) > 1 and territory.regions_touch():
+        checks.unasked_regions(territory.zones.roles["region"], "the flows between neighbours")
+    _check_cost(data, territory)
+    return territory
+
+
+def _is_usual(cost: str) -> bool:
+    return any(plain(cost) in tier for tier in ROLES["distance"])
+
+
+def _check_cost(data: Training, territory: Territory) -> None:
+    costs, reading, fitted = territory.costs, territory.reading, data.suite or "The model"
+    on_times, own = data.distance_unit in MINUTES, f" ({quoted(data.cost)})" if data.cost else ""
+    if costs is None:
+        if on_times:
+            raise InputError(
+                f"{fitted} has travel times{own}. Give the new zones' with --distances."
+            )
+        if data.distance_unit and not (data.detour and 0.97 < data.detour < 1.03):
+            reading.doubt(
+                "costs",
+                f"{fitted} has a table of distances{own}, but these zones would get straight lines "
+                "from their coordinates. Give theirs with --distances.",
+            )
+        return
+    where, name = costs.pairs.where, costs.pairs.name
+    if not costs.is_stated and data.distance_unit not in (None, "km"):
+        raise InputError(
+            f"{where}: the costs state no unit, and those of {fitted}{own} were in "
+            f"{data.distance_unit}. Add --distance-unit {data.distance_unit}, or another unit."
+        )
+    if (costs.unit in MINUTES) != on_times:
+        kinds = ("travel times", "lengths") if on_times else ("lengths", "travel times")
+        raise InputError(
+            f"{where}: {fitted} has {kinds[0]}{own}, and these are {kinds[1]}. Give the same kind "
+            "of cost, or fit a model on this one."
+        )
+    if reading.chosen("distance") or not (name and data.distance_unit):
+        return
+    # Version 0.2 did not record which of a file's costs it took.
+    unknown = data.cost is None and any(says_time(other) for other in reading.seen)
+    if unknown or (data.cost and not _is_usual(data.cost) and plain(name) != plain(data.cost)):
+        raise InputError(
+            f"{where}: {fitted} may have been fitted on another cost{own}. Name the one that "
+            f"measures the same, as with --column distance={as_argument(name)}."
+        )
+
+
 def features_of(data: Training, zones: Zones) -> dict[str, Array]:
     """Those of the training features that the zones have, NaN where a value is missing."""
     named = {plain(c.name): c for c in zones.columns if not c.table.reading.ignores(c.name)}
@@ -55,7 +125,8 @@ def check_population(zones: Zones) -> None:
     """A model that comes fitted has no training zones whose median could fill a gap."""
     if not (column := zones.roles.get("population")):
         raise absent("population", [column.name for column in zones.columns], zones.source)
-    gaps = np.isnan(mass(column, "population"))
+    gaps = np.isnan(people := mass(column, "population"))
+    checks.population_in_thousands(column, people, _USUAL_PEOPLE * len(people))
     column.refuse(gaps, "populations are missing", "Write 0 where nobody lives.")
 
 
@@ -74,8 +145,16 @@ def environments(
     for role in (role for role in MASSES if role in zones.roles and role not in masses(data)):
         if plain(zones.roles[role].name) not in read:
             fitted = f"{data.suite} has" if data.suite else "The model reads"
-            reading.warn(f"{fitted} no {role}, so that of {zones.source} is not used.")
-    _check_distances(data, territory)
+            reading.note(f"{fitted} no {role}, so that of {zones.source} is not used.")
+    if (
+        (name := masses(data).get("population")) in data.medians
+        and name in features
+        and "population" in zones.roles
+    ):
+        expected = data.medians[name] * len(zones.ids) / 10
+        checks.population_in_thousands(
+            zones.roles["population"], np.nan_to_num(features[name]), expected
+        )
     say(f"{zones.source}: {counted(len(zones.ids), 'zone')}; distances {territory.understood}.")
     if len(territory.regions) > 1:
         say(f"The zones form {len(territory.regions):,} regions; flows stay within each.")
@@ -111,19 +190,6 @@ def _in_order(env: Environment, names: Sequence[str]) -> Environment:
     for at, name in enumerate(names):
         features[:, at] = columns.get(name, np.nan)
     return replace(env, features=features, feature_names=tuple(names))
-
-
-def _check_distances(data: Training, territory: Territory) -> None:
-    if data.distance_unit and not territory.table:
-        territory.reading.warn(
-            f"{data.suite} has a table of distances, but these zones get theirs from coordinates. "
-            "Unless both measure the same thing, give --distances."
-        )
-    if territory.table and not territory.stated_unit and data.distance_unit not in (None, "km"):
-        raise InputError(
-            f"{territory.table.where}: the distances state no unit, and those of {data.suite} were "
-            f"in {data.distance_unit}. Add --distance-unit {data.distance_unit}, or another unit."
-        )
 
 
 def restricted(seen: Observation, data: Training, names: Sequence[str]) -> Observation:

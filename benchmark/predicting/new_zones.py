@@ -10,8 +10,9 @@ import numpy as np
 from benchmark.contract import Array, Environment, normalise_rows, only_allocates
 from benchmark.errors import InputError, say, unknown
 from benchmark.files import checksum
-from benchmark.importing.environments import Territory
-from benchmark.importing.reading import Reading, Source, a_few, counted
+from benchmark.importing.formats import Source
+from benchmark.importing.reading import Reading
+from benchmark.importing.territory import Territory
 from benchmark.margins import Given
 from benchmark.predicting import inputs
 from benchmark.predicting.fitting import Recipe, applicable
@@ -21,6 +22,7 @@ from benchmark.predicting.totals import Totals, known_totals
 from benchmark.registry import AnyModel, Catalogue
 from benchmark.saving import FittedModel, Training, at_work, between_zones, load
 from benchmark.scoring import Fitted, Prediction
+from benchmark.text import a_few, counted
 
 ModelOrFile = AnyModel | FittedModel | os.PathLike[str]
 
@@ -86,9 +88,7 @@ def predict(
         data = task.remembered() if task else inputs.POPULATION_ONLY
 
     reading = Reading(**options)
-    reading.remembered = data.columns if data.suite else {}
-    territory = Territory.read("zones", zones, distances, reading)
-    reading.check_names_were_found()
+    territory = inputs.read_territory(data, zones, distances, reading)
     places, protected = territory.zones.places, protected | {*data.checksums, *reading.checksums}
     if out is not None:
         check_table(Path(out), overwrite, protected)
@@ -104,6 +104,8 @@ def predict(
         envs = inputs.as_fitted(envs, data, territory, adapter)
     wanted = envs if diagonal else list(map(between_zones, envs))
     totals = known_totals(territory, wanted, given)
+    for note in reading.notes.values():
+        say(note)
 
     fitted = _fit(chosen, task, data, list(features)) if isinstance(chosen, Recipe) else chosen
     say(_outflow_rule(fitted, given))
@@ -159,7 +161,7 @@ def _go_without(
             f"{data.suite}: {', '.join(lacking)}. Add the columns, or fit without them {how} "
             "--shared-features."
         )
-    territory.reading.warn(f"Fitting without what {source} lacks: {a_few(lacking, most=8)}.")
+    territory.reading.note(f"Fitting without what {source} lacks: {a_few(lacking, most=8)}.")
 
 
 def _fit(recipe: Recipe, task: Task | None, data: Training, features: list[str]) -> FittedModel:

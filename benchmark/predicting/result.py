@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError
-from benchmark.importing import omx
-from benchmark.importing.reading import counted
+from benchmark.importing.formats.matrices import h5py, write_open_matrix
 from benchmark.outputs import check_output, output
 from benchmark.predicting import long_table
+from benchmark.text import counted
 
 _TABLES = (".csv", ".parquet", ".omx")
 _MAPS = (".png", ".svg", ".pdf")
@@ -44,7 +44,8 @@ class PredictedFlows:
         suffix = check_table(Path(path), overwrite, self._inputs)
         with output(Path(path).expanduser()) as partial:
             if suffix == ".omx":
-                omx.write(partial, [z for env in self.regions for z in env.zone_ids], self.matrices)
+                ids = [zone for env in self.regions for zone in env.zone_ids]
+                write_open_matrix(partial, "flow", ids, self.matrices)
             elif suffix == ".parquet":
                 long_table.write_parquet(partial, self.regions, self.matrices)
             else:
@@ -65,7 +66,7 @@ class PredictedFlows:
 def check_table(path: Path, overwrite: bool, inputs: Collection[str]) -> str:
     """The suffix of a path to which flows may be written. `inputs` are checksums of files."""
     if (suffix := _check_path(path, _TABLES, overwrite, inputs)) == ".omx":
-        omx.h5py()
+        h5py()
     return suffix
 
 

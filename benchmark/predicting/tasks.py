@@ -78,6 +78,7 @@ class Task:
         read: dict[str, Any] = {}
         if suite.kind == imported.KIND and (notes := imported.notes(suite.data_set)):
             read = {key: notes[key] for key in ("columns", "diagonal", "distance_unit")}
+            read |= {key: notes.get(key) for key in ("cost", "detour")}
             read["diagonal"] &= any(one.flows.diagonal().any() for one in seen)
             read["checksums"] = tuple(notes["inputs"])
         elif (people := FEATURE_NAMES[0] if suite.kind == COUNTIES else "population") in names:

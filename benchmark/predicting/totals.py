@@ -7,13 +7,14 @@ import numpy as np
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError, say
-from benchmark.importing.environments import Territory
-from benchmark.importing.numbers import amounts
-from benchmark.importing.reading import a_few, quoted
-from benchmark.importing.roles import absent, find
+from benchmark.importing import checks
+from benchmark.importing.columns import amounts, find
+from benchmark.importing.reading import absent
+from benchmark.importing.territory import Territory
 from benchmark.importing.zones import Zones
 from benchmark.margins import Given, balance, scale_to_outflows
 from benchmark.scoring import Prediction
+from benchmark.text import a_few, quoted
 
 # Totals from two sources never agree exactly, but a wide gap means that they count different trips.
 LARGEST_GAP = 0.05
@@ -64,6 +65,8 @@ def _column(zones: Zones, role: str) -> Array:
     if not (column := find(role, zones.columns)):
         raise absent(role, [column.name for column in zones.columns], zones.source)
     values = amounts(column, f"an {role}")
+    marked = checks.attribute_markers(column, values)
+    column.refuse(marked, "these are markers for missing values", "Write the true totals.")
     column.refuse(np.isnan(values), f"{role}s are missing", "Write 0 where there are no trips.")
     return values
 
@@ -78,5 +81,5 @@ def _reconciled(outflows: Array, inflows: Array, env: Environment, territory: Te
     if abs(sent - received) > LARGEST_GAP * sent:
         raise InputError(f"{sums} Scale one to the other, or use --given outflows.")
     if not np.isclose(sent, received):
-        territory.reading.warn(f"{sums} The inflows were scaled to match.")
+        territory.reading.note(f"{sums} The inflows were scaled to match.")
     return inflows * (sent / received) if received else inflows

@@ -63,7 +63,8 @@ def check_destination(path: Path, overwrite: bool = False) -> None:
             if overwrite:
                 return
             raise InputError(
-                f"{path} exists and is not a saved model. Write to another file, or add --overwrite."
+                f"{path} exists and is not a saved model. Write to another file, or add "
+                "--overwrite."
             )
         with contextlib.suppress(ValueError, KeyError, TypeError):
             _description(path.read_bytes(), path)

@@ -26,6 +26,10 @@ class Training:
     diagonal: bool = True
     distance_unit: str | None = None
     """Of its table of distances, if it had one."""
+    cost: str | None = None
+    """The name of that table's column or matrix; empty if it had none."""
+    detour: float | None = None
+    """How many times the straight line those distances typically were, if that is known."""
     checksums: Sequence[str] = ()
     """Of the files that the data was made from."""
     seen: dict[str, str] = field(default_factory=dict)

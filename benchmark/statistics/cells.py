@@ -48,6 +48,8 @@ class Cell:
     """Another version of the model has run since, elsewhere on the board. Its runs are withheld."""
     edited: bool = False
     """The installed code, the shipped settings or the data have changed since its runs."""
+    other_data: bool = False
+    """The data has been repaired or replaced since its runs."""
     carried: bool = False
     """Some of its runs were made by earlier code, and carried over without being made again."""
     published: bool = False

@@ -48,8 +48,6 @@ def mark_edited(
 
     def edited(cell: Cell, record: Record) -> bool:
         entry, suite = entries[cell.board, record.model], suites[cell.board]
-        if suite and suite.is_outdated(record.training, record.data):
-            return True
         if (name := digest_of(entry.model, entry.about.source)) not in present:
             present[name] = _present(entry, folder, catalogue)
         if (now := present[name]) is None:
@@ -70,7 +68,9 @@ def mark_edited(
         if suite and (reason := why_unfit(known.trained_on if known else about.trained_on, suite)):
             cell.runs, cell.not_applicable = {}, f"it {reason}"
         one_each = {(one.model, one.training): one for runs in cell.runs.values() for one in runs}
-        cell.edited = any(edited(cell, record) for record in one_each.values())
+        records = one_each.values()
+        cell.other_data = any(suite and suite.is_outdated(r.training, r.data) for r in records)
+        cell.edited = cell.other_data or any(edited(cell, record) for record in records)
 
 
 def _present(entry: Entry, folder: Path, catalogue: Catalogue) -> _Present | None:

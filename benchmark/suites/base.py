@@ -61,6 +61,8 @@ class Suite(ABC):
     tracks: ClassVar[tuple[str, ...]] = (STANDARD,)
     """What `inputs` may be."""
     default_seeds = 30
+    has_times = False
+    """Its environments' `distance` holds travel times in minutes."""
     draws_world = False
     """The seed also draws the data, so even a deterministic model runs once per seed."""
     averages_groups: tuple[str, ...] = field(default=(), init=False)

@@ -90,6 +90,7 @@ class Imported(RealSuite):
         if not (recorded := notes(self.data_set)):
             raise InputError(f"'{self.data_set}' was not made by `data import`. Import it again.")
         self.name, self.folds, self.leakage = self.data_set, recorded["folds"], recorded["leakage"]
+        self.has_times = recorded["distance_unit"] in ("min", "s", "h")
         one_region = len(prepared.manifest(self.data_set)["regions"]) == 1
         self.task = "blocks" if one_region else "regions"
         held_out = "spatial blocks of origins" if one_region else "sets of whole regions"

@@ -69,4 +69,6 @@ def why_unfit(trained_on: Sequence[str], suite: Suite) -> str:
     for name in (name for name in trained_on if _has_seen(name, suite)):
         copied = "" if name == suite.name else f", of which {suite.name} holds some"
         return f"comes trained on the flows of {name}{copied}"
+    if suite.has_times and any(name in suite_names() for name in trained_on):
+        return f"comes trained on kilometres, and {suite.name} has travel times"
     return ""

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmark.cli import main
-from benchmark.importing.names import ROLES, plain
+from benchmark.importing.names import ROLES
+from benchmark.text import plain
 from tests.conftest import ROOT
 
 PAGE = (ROOT / "docs" / "own-region.md").read_text(encoding="utf-8")

@@ -38,6 +38,7 @@ class Tally:
     cells: Array = field(default_factory=lambda: np.zeros((len(CELLS) + 1,) * 2))
     """The number of pairs, by observed and predicted flow."""
     regions: int = 0
+    cost: str = "distance (km on real data)"
 
     def add(self, env: Environment, flows: Array, counts: Array) -> None:
         self.regions += 1
@@ -62,11 +63,14 @@ def _sums(values: Array, edges: Array, observed: Array, predicted: Array) -> Arr
     return np.column_stack(sums)
 
 
-def draw(title: str, pairs: Iterable[tuple[Environment, Array, Array]], path: Path) -> None:
+def draw(
+    title: str, pairs: Iterable[tuple[Environment, Array, Array]], path: Path, times: bool = False
+) -> None:
     """Write the figure of some environments, each with its observed and predicted n×n flows."""
     if (ending := path.suffix.lower()[1:]) not in style.FORMATS:
         raise InputError(f"Cannot draw {path}: end the figure's name with .png, .svg or .pdf.")
     tally = Tally()
+    tally.cost = "minutes of travel" if times else tally.cost
     for env, flows, counts in pairs:
         tally.add(env, flows, counts)
     if not tally.by_size[:, 1].any():
@@ -150,7 +154,7 @@ def _by_distance(shares: Axes, ratios: Axes, tally: Tally) -> None:
     shares.set(xscale="log", xlim=ratios.get_xlim())
     style.plain_log_ticks(shares.xaxis, *ratios.get_xlim())
     for axes in (shares, ratios):
-        axes.set_xlabel("distance between two zones (km on real data)")
+        axes.set_xlabel(f"{tally.cost} between two zones")
 
 
 def _ratios(axes: Axes, places: Array, observed: Array, predicted: Array) -> None:

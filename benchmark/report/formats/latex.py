@@ -34,7 +34,7 @@ _SYMBOLS = {
     "§": r"\ensuremath{\mathsection}",
     "¶": r"\ensuremath{\mathparagraph}",
 }
-_IN_BASE_LATEX = re.compile("[¡-ňŊ-ſȘ-țΑ-Ωα-ω\u2010-\u2122←-↓≤≈≠∞]")
+_IN_BASE_LATEX = re.compile("[¡-ňŊ-ſȘ-țΑ-Ωα-ω\u2010\u2012-\u2033‹›€№™←-↓≤≈≠∞]")
 """Other scripts and signs need packages that a paper may lack."""
 _ONLY_T1 = "«»‹›‚„ÐÞðþĄąĐđĘęĮįŊŋŲų"
 """LaTeX's default font lacks these."""

@@ -15,11 +15,11 @@ from benchmark.statistics.intervals import seed_interval
 from benchmark.statistics.standings import HEADLINE, Contest
 from benchmark.store.records import Board, mean_score
 
-FORMAT = 2
+FORMAT = 3
 _WHERE = "suite,task,severity,model,metric"
 _ESTIMATE = "mean,ci_low,ci_high,seeds"
 _BOARD = "given,split_seed,format,inputs"
-SUMMARY = f"{_WHERE},{_ESTIMATE},status,{_BOARD}"
+SUMMARY = f"{_WHERE},{_ESTIMATE},status,{_BOARD},marks"
 
 
 def _csv(header: str, rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
@@ -48,9 +48,16 @@ def _row(cell: Cell, metric: str, *middle: Any) -> list[Any]:
 def summary_rows(cells: Sequence[Cell]) -> Iterator[list[Any]]:
     """The headline test scores of every cell that was asked for."""
     return (
-        _row(
-            cell, metric, *seed_interval(cell.values(metric).values()), len(cell.runs), cell.status
-        )
+        [
+            *_row(
+                cell,
+                metric,
+                *seed_interval(cell.values(metric).values()),
+                len(cell.runs),
+                "outdated" if cell.other_data else cell.status,
+            ),
+            "¶" if cell.edited else "°" * cell.carried,
+        ]
         for cell in cells
         for metric in cell.metrics
     )

@@ -19,7 +19,7 @@ from benchmark.suites.counties import OPPSP, RANDSP
 from tests import toys
 from tests.processes import contents, stored
 
-COUNTIES = {f"{state}{n:03}": toys.region(4, n) for state in ("01", "06") for n in range(10)}
+COUNTIES = {f"{state}{n:03}": toys.region(4, n) for state in ("06", "15") for n in range(10)}
 
 
 def npy(array):
@@ -132,9 +132,9 @@ def test_shapes_follow_the_order_of_the_arrays(lab):
 
 
 @pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_text("{")])
-def test_fetch_adds_missing_shapes_and_changes_nothing_else(lab, server, data_home, harm):
+def test_fetch_adds_missing_shapes_and_keeps_the_scores_valid(lab, server, data_home, harm):
     lab.call("data", "fetch")
-    before, standard = contents(data_home), find_suite("counties").digest(RANDSP)
+    standard = find_suite("counties").digest(RANDSP)
     shapes = next(data_home.rglob("shapes.json"))
     assert shapes in prepared.files("counties")
     harm(shapes)
@@ -147,7 +147,8 @@ def test_fetch_adds_missing_shapes_and_changes_nothing_else(lab, server, data_ho
     assert server.requests == 1
 
     lab.call("data", "fetch")
-    assert contents(data_home) == before
+    assert prepared.shapes("counties").keys() == COUNTIES.keys()
+    assert find_suite("counties").digest(RANDSP) == standard
 
 
 def test_shapes_of_a_newer_release_are_kept(lab, server, data_home):
@@ -209,8 +210,8 @@ def test_a_bad_download_is_refused_by_name_and_leaves_nothing(
 def test_a_bad_copy_leaves_prepared_data_alone_and_a_good_one_mends_it(lab, server, data_home):
     lab.call("data", "fetch")
     before = contents(data_home)
-    (lab.folder / "bad.zip").write_bytes(zipped({"01004/adj.npy": b""}))
-    assert "county 01004" in lab.call("data", "fetch", "--from", "bad.zip", status=2).err
+    (lab.folder / "bad.zip").write_bytes(zipped({"06004/adj.npy": b""}))
+    assert "county 06004" in lab.call("data", "fetch", "--from", "bad.zip", status=2).err
     assert contents(data_home) == before
 
     next(data_home.rglob("flows.npy")).unlink()
@@ -252,9 +253,24 @@ class Telltale:
 
 
 def test_no_pickle_is_loaded_even_under_a_matching_checksum(lab, server, monkeypatch):
-    files = county_files("01000") | {"01000/od.npy": npy(np.array([Telltale()]))}
-    sums = {"01000": fetch.checksum(list(files.values()))}
+    files = county_files("06000") | {"06000/od.npy": npy(np.array([Telltale()]))}
+    sums = {"06000": fetch.checksum(list(files.values()))}
     monkeypatch.setattr(fetch, "known_checksums", lambda: sums)
     server.replies = [zipped(files)]
-    assert "county 01000 cannot be read" in lab.call("data", "fetch", status=2).err
+    assert "county 06000 cannot be read" in lab.call("data", "fetch", status=2).err
     assert not Path("unpickled").exists() and prepared.names() == []
+
+
+def test_hawaii_gets_great_circles_and_old_counties_are_refused_until_repaired(lab, data_home):
+    lab.call("data", "fetch")
+    data = prepared.load("counties")
+    # The tracts' centroids lie at 31° north, one degree of longitude apart.
+    apart = 2 * 6371.0088 * np.arcsin(np.cos(np.radians(31)) * np.sin(np.radians(0.5)))
+    assert data.regions["15003"].env.distance[0, 1] == pytest.approx(apart, abs=1e-4)
+    np.testing.assert_allclose(data.regions["06003"].env.distance, COUNTIES["06003"].env.distance)
+
+    prepared.save("counties", list(data.regions.values()), shapes=prepared.shapes("counties"))
+    refusal = lab.call("run", "counties", "--models", "uniform", status=2).err
+    assert "Alaska" in refusal and "data fetch" in refusal
+    lab.call("data", "fetch")
+    assert prepared.load("counties").digest == data.digest

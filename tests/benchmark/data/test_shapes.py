@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from shapely import MultiPolygon, Polygon, box
 
-from benchmark.data.shapes import of_polygons, of_tract
+from benchmark.data.shapes import centroid, of_polygons, of_tract
 
 # A degree of longitude and of latitude at 60° north on WGS 84, in kilometres.
 EAST, NORTH = 55.80, 111.41
@@ -36,3 +36,12 @@ def test_a_tracts_perimeter_does_not_jump_between_its_rings():
     square = np.array([(0, 0), (0, 0.01), (0.01, 0.01), (0.01, 0), (0, 0)])
     points = np.concatenate([square, square + np.array([5, 0])])
     assert of_tract(3e6, 5e5, points, [0, 5]) == pytest.approx([3, 0.5, 8 * 1.11195], rel=1e-4)
+
+
+def test_a_centroid_weighs_each_ring_by_its_area_and_takes_holes_off():
+    square = [(0, 0), (0, 4), (4, 4), (4, 0), (0, 0)]
+    hole = [(0, 0), (2, 0), (2, 2), (0, 2), (0, 0)]
+    island = [(10, 0), (10, 2), (12, 2), (12, 0), (10, 0)]
+    points = np.array([*square, *hole, *island], float) + np.array([-150, 60])
+    # (16·(2, 2) − 4·(1, 1) + 4·(11, 1)) / 16
+    np.testing.assert_allclose(centroid(points, [0, 5, 10]), [-150 + 4.5, 60 + 2])

@@ -13,5 +13,5 @@ def save(tmp_path):
 
 @pytest.fixture
 def said(capsys):
-    """Gives the warnings since it was last called."""
+    """Gives the notes since it was last called."""
     return lambda: capsys.readouterr().err

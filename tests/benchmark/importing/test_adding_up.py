@@ -9,7 +9,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from benchmark import InputError
-from benchmark.importing import decoding, frames, unpack
+from benchmark.importing import formats
+from benchmark.importing.formats import packing
+from benchmark.importing.formats import text as decoding
 from benchmark.predicting import predict
 from tests.towns import FLOWS, IDS, PAIRS, ZONES, assert_is_town, imported, zone_table
 
@@ -19,8 +21,8 @@ generated = settings(max_examples=60, suppress_health_check=[HealthCheck.functio
 @pytest.fixture
 def short_blocks(monkeypatch):
     monkeypatch.setattr(decoding, "BLOCK", 1000)
-    monkeypatch.setattr(frames, "FIRST_ROWS", 30)
-    monkeypatch.setattr(frames, "_STRETCH", 17)
+    monkeypatch.setattr(formats, "FIRST_ROWS", 30)
+    monkeypatch.setattr(formats, "_STRETCH", 17)
 
 
 @st.composite
@@ -50,7 +52,10 @@ def trips(draw):
 @given(trips(), st.data())
 def test_rows_add_up_however_their_ids_are_split_or_padded(save, short_blocks, made, data):
     zones, table, truth = made
-    options, stripped = {"add_up": True, "keep_leakage": True}, data.draw(st.booleans())
+    options, stripped = (
+        {"add_up": True, "keep_leakage": True, "accept": "row-counts"},
+        data.draw(st.booleans()),
+    )
     pieces = ["state", "county", "block"][: data.draw(st.integers(2, 3))]
     if "block" in pieces:
         options["id_length"] = 5
@@ -117,7 +122,9 @@ def test_text_matrices_come_back_as_they_were(save, ids, form, per_line, gap, se
             "R": f'"{zone}" ' + " ".join(f"{x:.15g}" for x in row) + "\n",
         }[form]
     zones = zone_table(list(map(str, ids)))
-    np.testing.assert_array_equal(imported(zones, save(text), keep_leakage=True).flows, flows)
+    np.testing.assert_array_equal(
+        imported(zones, save(text), keep_leakage=True, directions="one-way").flows, flows
+    )
 
 
 @pytest.mark.parametrize("table", [PAIRS, FLOWS.reset_index(names="")], ids=["long", "wide"])
@@ -146,7 +153,7 @@ def test_files_that_were_strung_together(save):
 
 
 def test_only_rows_that_are_added_up_may_pass_the_limit_on_size(save, short_blocks, monkeypatch):
-    monkeypatch.setattr(unpack, "MOST_BYTES", 5000)
+    monkeypatch.setattr(packing, "MOST_BYTES", 5000)
     path = save("o,d\n" + "".join(f"{zone},01001\n" for zone in IDS) * 100)
     with pytest.raises(InputError, match=r"limit for one file.*--add-up"):
         imported(ZONES, path)
@@ -165,14 +172,56 @@ def test_trips_without_an_end_may_be_dropped(said):
     assert "12.5% of the flow" in said()
 
 
-def test_what_adding_up_could_get_wrong_is_named(said):
-    imported(ZONES, PAIRS.rename(columns={"flow": "Pers"}), add_up=True)
-    assert "each row counts as one trip. If 'Pers' holds" in said()
+def test_a_column_that_may_hold_the_trips_is_not_passed_over(said):
+    pairs = PAIRS.rename(columns={"flow": "Pers"})
+    with pytest.raises(InputError, match="--column flow=Pers"):
+        imported(ZONES, pairs, add_up=True)
+    assert imported(ZONES, pairs, add_up=True, accept="row-counts").flows.sum() == len(PAIRS)
     imported(ZONES, PAIRS.rename(columns={"flow": "total"}), add_up=True)
-    assert "To count the rows instead, add --ignore total" in said()
-    modes = pd.concat([PAIRS.assign(mode="Car"), PAIRS.assign(mode="All modes")], ignore_index=True)
-    imported(ZONES, modes, add_up=True)
-    assert "rows of 'All modes' were added to those of 'Car'" in said()
+    assert "--ignore total would count the rows" in said()
+
+
+def split(column, *labels, seed=0):
+    """The town's flows, in rows of each label."""
+    shares = np.random.default_rng(seed).dirichlet([3] * len(labels), len(PAIRS)).T
+    parts = zip(labels, shares, strict=True)
+    return pd.concat(
+        PAIRS.assign(flow=PAIRS["flow"] * own, **{column: label}) for label, own in parts
+    )
+
+
+def assert_flows(table, **options):
+    seen = imported(ZONES, table.reset_index(drop=True), add_up=True, **options)
+    np.testing.assert_allclose(seen.flows, FLOWS)
+
+
+@pytest.mark.parametrize("total", ["All modes", "Total", "T", "_T", "Insgesamt", "0"])
+def test_rows_of_totals_count_once(short_blocks, total):
+    assert_flows(pd.concat([split("mode", "Car", "Bus"), PAIRS.assign(mode=total)]))
+
+
+def test_totals_along_two_columns_count_once():
+    by_sex = pd.concat([split("sex", "F", "M"), PAIRS.assign(sex="T")])
+    ages = {"young": 0.3, "old": 0.7, "TOTAL": 1}
+    assert_flows(
+        pd.concat(by_sex.assign(age=age, flow=by_sex["flow"] * k) for age, k in ages.items())
+    )
+
+
+def test_a_total_under_any_name_is_a_doubt_that_a_filter_settles():
+    table = pd.concat([split("mode", "Car", "Bus"), PAIRS.assign(mode="Motorised")])
+    with pytest.raises(InputError, match=r"count twice.*--only mode=Motorised"):
+        assert_flows(table)
+    assert_flows(table, only={"mode": "motorised"})
+    with pytest.raises(InputError, match="count twice"):
+        assert_flows(pd.concat([table, PAIRS.assign(mode="Walk", flow=7)]))
+
+
+@pytest.mark.parametrize(
+    "labels", [("Car", "Bus", "All other modes"), ("T", "W", "F"), ("0", "1", "2")]
+)
+def test_parts_that_only_sound_like_totals_are_added_up(labels):
+    assert_flows(split("kind", *labels))
 
 
 def test_zones_with_split_ids_are_joined_for_predicting_too():

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from benchmark import InputError
-from benchmark.importing import decoding, import_data, limits
+from benchmark.importing import columns, import_data
+from benchmark.importing.formats import text as decoding
 from tests.towns import PAIRS, ZONES
 
 REFUSAL = "10,001 zones, and the limit for one region is 10,000"
@@ -36,9 +37,9 @@ def test_a_long_table(save, monkeypatch):
 
 
 def test_regions_may_have_more_zones_between_them(monkeypatch):
-    monkeypatch.setattr(limits, "MOST_ZONES", 4)
+    monkeypatch.setattr(columns, "MOST_ZONES", 4)
     zones = ZONES.assign(region=list("aaaabbb"))
     matrix = pd.DataFrame(1, zones["id"], zones["id"]).rename_axis(index=None, columns=None)
-    assert "2 regions, 7 zones" in import_data("town", zones, matrix)
+    assert "2 regions, 7 zones" in import_data("town", zones, matrix, columns={"region": "region"})
     with pytest.raises(InputError, match="has 7 zones"):
         import_data("town", zones[:4], matrix, drop_unknown=True)

@@ -1,20 +1,37 @@
 """Files as R, Visum, TNTP, GMNS and spreadsheets write them."""
 
+import contextlib
 import io
 import pickle
+import re
+import sqlite3
 import tarfile
 import zipfile
+from decimal import Decimal
 
+import geopandas
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import scipy.io
 import scipy.sparse
 
 from benchmark import InputError
 from tests.conftest import ROOT
-from tests.towns import FLOWS, PAIRS, ZONES, assert_is_town, flow_matrix, imported, zone_table
+from tests.towns import (
+    FLOWS,
+    PAIRS,
+    ZONES,
+    assert_is_town,
+    flow_matrix,
+    imported,
+    long_table,
+    zone_table,
+)
 
 FROM_R = ROOT / "tests" / "fixtures" / "from-r"
 
@@ -44,7 +61,7 @@ def test_flows_from_r(said, name):
     assert ("in the order of" in said()) == name.startswith("order")
 
 
-def test_row_numbers_serve_as_ids_only_with_a_warning(save, said):
+def test_row_numbers_serve_as_ids_and_the_summary_says_so(save, said):
     ids = list("1234567")
     zones, flows = zone_table(ids), flow_matrix(ids)
     path = save(zones.set_index("id").to_csv(index_label=""))
@@ -98,12 +115,14 @@ def test_a_visum_factor_scales_the_values(save, form):
     np.testing.assert_array_equal(imported(THREE, path).flows, np.multiply(VALUES, 2))
 
 
-def test_a_tntp_table_is_checked_against_its_metadata(save, said):
+def test_a_tntp_table_is_checked_against_its_metadata(save):
     nodes = "Node\tX\tY\t;\n" + "".join(f"{n}00\t{n}0000\t5{n * n}000\t;\n" for n in range(1, 5))
-    imported(save(nodes, "nodes"), save(MATRICES["TNTP"].replace("300 : 9.25;", "")))
-    warnings = said()
-    assert "states a total of 43.25, but its entries add up to 34" in warnings
-    assert "states 3 zones, but there are 4" in warnings
+    with pytest.raises(InputError, match=r"states a total of 43\.25, but its entries add up to 34"):
+        imported(THREE, save(MATRICES["TNTP"].replace("300 : 9.25;", "")))
+    files = save(nodes, "nodes"), save(MATRICES["TNTP"])
+    with pytest.raises(InputError, match=r"1 zone: '400'.*--drop-idle"):
+        imported(*files)
+    assert imported(*files, drop_idle=True).flows.tolist() == VALUES
 
 
 def test_gmns_nodes_and_demand(said):
@@ -111,9 +130,9 @@ def test_gmns_nodes_and_demand(said):
     nodes = pd.concat([nodes, nodes.assign(zone_id="")]).assign(node_id=range(14))
     names = {"origin": "o_zone_id", "destination": "d_zone_id", "flow": "volume"}
     assert_is_town(imported(nodes.reset_index(drop=True), PAIRS.rename(columns=names)))
-    warnings = said()
-    assert "left out 7 nodes" in warnings
-    assert "read as degrees" in warnings
+    notes = said()
+    assert "left out 7 nodes" in notes
+    assert "read as degrees" in notes
 
 
 @pytest.mark.parametrize(
@@ -163,9 +182,9 @@ def test_cells_around_a_sheets_table_are_left_out_by_name(tmp_path, said, table)
     book["data"]["P1"] = "Draft"
     book.save(path)
     assert_is_town(imported(ZONES, path))
-    warnings = said()
-    assert "beside the table: P1, M3, XFD1048576" in warnings
-    assert "row 70 ('Source: us')" in warnings
+    notes = said()
+    assert "beside the table: P1, M3, XFD1048576" in notes
+    assert "row 70 ('Source: us')" in notes
 
 
 def written(write):
@@ -197,7 +216,6 @@ FOREIGN = {
     "Matrix Market": lambda: written(lambda f: scipy.io.mmwrite(f, scipy.sparse.coo_array(FLOWS))),
     "pickle": lambda: pickle.dumps(PAIRS),
     "tar archive": lambda: written(tar),
-    "OpenDocument": lambda: archive("mimetype", "content.xml", "META-INF/manifest.xml"),
     "xlsb": lambda: archive("[Content_Types].xml", "xl/workbook.bin"),
     "HTML": PAIRS.to_html,
     "XML": lambda: PAIRS.to_xml(parser="etree"),
@@ -216,3 +234,114 @@ FOREIGN = {
 def test_other_formats_are_named(save, name):
     with pytest.raises(InputError, match=rf"flows.mtx .*{name}.*, which is not read"):
         imported(ZONES, save(FOREIGN[name](), "flows.mtx"))
+
+
+def test_a_second_sheet_of_flows_is_never_dropped(tmp_path):
+    for other in "Flows (2)", "Sheet2":
+        sheets(path := tmp_path / "book.xlsx", **{"flows": PAIRS, other: PAIRS.assign(flow=1)})
+        with pytest.raises(InputError, match=r"several sheets.*--sheet"):
+            imported(ZONES, path)
+        assert_is_town(imported(ZONES, path, sheet="flows"))
+
+
+@pytest.mark.parametrize("value", ["<v></v>", "<v>0</v>"])
+def test_formulas_that_were_never_calculated_are_refused(tmp_path, value):
+    book = sheets(path := tmp_path / "book.xlsx", data=PAIRS)
+    book["data"]["C3"] = "=40+2"
+    book.save(path)
+
+    def with_value(stored):
+        with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "new.xlsx", "w") as new:
+            for name in old.namelist():
+                new.writestr(
+                    name, re.sub(r"</f><v\s*(/>|></v>)", f"</f>{stored}", old.read(name).decode())
+                )
+        return tmp_path / "new.xlsx"
+
+    with pytest.raises(InputError, match="never calculated: C3"):
+        imported(ZONES, with_value(value))
+    total = PAIRS["flow"].sum() - PAIRS["flow"][1] + 42
+    assert imported(ZONES, with_value("<v>42</v>")).flows.sum() == total
+
+
+def test_rows_that_a_filter_hides_are_left_out_and_other_hidden_rows_are_a_doubt(tmp_path):
+    both = pd.concat([PAIRS.assign(year=2021), PAIRS.assign(year=2011)])
+    book = sheets(path := tmp_path / "book.xlsx", data=both)
+    for row in range(len(PAIRS) + 2, len(both) + 2):
+        book["data"].row_dimensions[row].hidden = True
+    book.save(path)
+    with pytest.raises(InputError, match=r"hidden rows.*--accept hidden-rows"):
+        imported(ZONES, path, add_up=True)
+    assert_is_town(imported(ZONES, path, add_up=True, accept="hidden-rows"), flows=2 * FLOWS)
+    book["data"].auto_filter.ref = f"A1:D{len(both) + 1}"
+    book.save(path)
+    assert_is_town(imported(ZONES, path, add_up=True))
+
+
+def test_the_decimal_option_leaves_true_numbers_alone(tmp_path):
+    flows = (FLOWS / 1000).round(3)
+    pairs = long_table(flows)
+    exact = pa.array([Decimal(f"{x:.3f}") for x in pairs["flow"]], pa.decimal128(10, 3))
+    pq.write_table(
+        pa.table({**pairs[["origin", "destination"]], "flow": exact}), tmp_path / "flows"
+    )
+    zones = ZONES.assign(rent=[1.234, 5.678, 2, 9.012, 3.456, 7.891, 4.321])
+    points = geopandas.points_from_xy(zones["lon"], zones["lat"])
+    layer = geopandas.GeoDataFrame(zones.drop(columns=["lon", "lat"]), geometry=points)
+    (tmp_path / "zones").write_text(layer.to_json())
+    assert_is_town(imported(tmp_path / "zones", tmp_path / "flows", decimal="comma"), zones, flows)
+    mixed = zones.astype({"rent": object})
+    mixed.loc[2, "rent"] = "2,0"
+    mixed.to_excel(tmp_path / "zones.xlsx", index=False)
+    for source in mixed, tmp_path / "zones.xlsx":
+        assert_is_town(imported(source, pairs, decimal="comma"), zones, flows)
+
+
+@pytest.mark.parametrize(("unit", "metres"), [("kilometre", 1000), ("foot", 0.3048)])
+@pytest.mark.parametrize("suffix", ["shp", "gpkg"])
+def test_a_local_grid_is_a_plane_in_its_own_unit(tmp_path, unit, metres, suffix):
+    axes = 'AXIS["X",EAST],AXIS["Y",NORTH]'
+    grid = f'LOCAL_CS["Site",LOCAL_DATUM["Site",0],UNIT["{unit}",{metres}],{axes}]'
+    points = geopandas.points_from_xy(*np.array([[0, 30, 0], [0, 0, 40]]) * 1000 / metres)
+    geopandas.GeoDataFrame(THREE[["id"]], geometry=points, crs=grid).to_file(
+        path := tmp_path / f"z.{suffix}"
+    )
+    distance = imported(path, flow_matrix(THREE["id"])).env.distance
+    np.testing.assert_allclose(distance, [[0, 30, 40], [30, 0, 50], [40, 50, 0]])
+
+
+def as_layer(zones):
+    points = geopandas.points_from_xy(zones["lon"], zones["lat"], crs=4326)
+    return geopandas.GeoDataFrame(zones.drop(columns=["lon", "lat"]), geometry=points)
+
+
+def test_a_geopackage_that_is_open_elsewhere_has_its_latest_edits(tmp_path):
+    as_layer(ZONES.assign(population=1)).to_file(
+        path := tmp_path / "zones.gpkg", SPATIAL_INDEX="NO"
+    )
+    with contextlib.closing(sqlite3.connect(path)) as editor:
+        editor.execute("PRAGMA journal_mode=WAL")
+        edits = zip(ZONES["population"].tolist(), ZONES["id"], strict=True)
+        editor.executemany("UPDATE zones SET population = ? WHERE id = ?", edits)
+        editor.commit()
+        assert_is_town(imported(path, PAIRS))
+
+
+@pytest.mark.parametrize("encoding", ["UTF-8", "cp1252"])
+def test_a_shapefile_without_its_code_page(tmp_path, encoding):
+    ids = ["Zürich", "Genève", "Bern"]
+    as_layer(zones := zone_table(ids)).to_file(path := tmp_path / "zones.shp", encoding=encoding)
+    path.with_suffix(".cpg").unlink(missing_ok=True)
+    assert_is_town(imported(path, flow_matrix(ids)), zones, flow_matrix(ids))
+
+
+def test_open_matrix_lookups_label_the_axis_that_they_name(tmp_path):
+    with h5py.File(path := tmp_path / "flows.omx", "w") as file:
+        file["data/trips"], file["lookup/zone"] = FLOWS.iloc[:, ::-1], np.array(FLOWS.index, int)
+        file["lookup/zone"].attrs["DIM"] = 0
+    with pytest.raises(InputError, match="labels only one side"):
+        imported(ZONES, path)
+    with h5py.File(path, "a") as file:
+        file["lookup/across"] = np.array(FLOWS.columns[::-1], int)
+        file["lookup/across"].attrs["DIM"] = 1
+    assert_is_town(imported(ZONES, path))

@@ -13,7 +13,8 @@ import pytest
 from benchmark import InputError
 from benchmark.cli import main
 from benchmark.data import prepared
-from benchmark.importing import import_data, unpack
+from benchmark.importing import import_data
+from benchmark.importing.formats import packing
 from tests.towns import FLOWS, PAIRS, ZONES, assert_is_town, imported
 
 GOOD = {
@@ -65,7 +66,11 @@ BAD = {
     "no flow at all": ({"flows": "o,d,flow\na,b,0\n"}, "", "flows.csv|no flow"),
     "too few origins": (edited("flows", "c,a,7\n", ""), "", "flows.csv|only 2"),
     "gap in a matrix": ({"flows": WIDE.replace("4", "")}, "", "flows.csv|missing|'b' to 'c'"),
-    "empty diagonal": ({"flows": WIDE.replace("0", "")}, "", "flows.csv|--no-diagonal"),
+    "gap in the diagonal": (
+        {"flows": WIDE.replace("a,0", "a,").replace("6,0", "6,9")},
+        "",
+        "flows.csv|--no-diagonal",
+    ),
     "unlabelled matrix": (
         {"flows": "0,1,2\n3,0,4\n5,6,0\n"},
         "",
@@ -120,7 +125,7 @@ BAD = {
         "more.csv|zones.csv|'population'|'21'",
     ),
     "missing distance": (
-        {"km": "o,d,km\na,b,1\nb,c,2\n"},
+        {"km": "o,d,km\na,b,40\nb,c,45\n"},
         "--distances km.csv",
         "km.csv|missing|'a' to 'c'",
     ),
@@ -186,8 +191,16 @@ BAD = {
         "",
         "zones.csv|'x'|'-9999' (zone b)",
     ),
-    "metres": ({"km": METRES}, "--distances km.csv", "km.csv|equator|--distance-unit m"),
-    "metres as miles": ({"km": METRES}, "--distances km.csv --distance-unit mi", "equator|in m?"),
+    "metres": (
+        {"km": METRES, "zones": "id\na\nb\nc\n"},
+        "--distances km.csv",
+        "km.csv|--distance-unit m",
+    ),
+    "metres as miles": (
+        {"km": METRES},
+        "--distances km.csv --distance-unit mi",
+        "straight lines|in m,",
+    ),
     "degrees that are none": (
         {"zones": "id,x,y\na,500,700\nb,510,700\nc,520,710\n"},
         "--crs degrees",
@@ -256,7 +269,7 @@ def test_refusal_names_the_cause_and_keeps_earlier_data(capsys, data_home, case)
     assert [part for part in expected.split("|") if part not in message] == []
     assert contents(data_home) == before
     # An option that was given may only be advised with another value.
-    for given in re.findall(r"--[\w-]+(?: \w+(?==)| \d+)?", options):
+    for given in re.findall(r"--[\w-]+(?: \w+(?==)| \d+| mi)?", options):
         assert given not in message or case == "unknown encoding"
 
 
@@ -297,7 +310,7 @@ def test_too_many_zones_are_refused_before_the_flows_are_read():
 
 @pytest.mark.parametrize("name", ["flows.gz", "flows.zip", "flows.parquet", "flows.omx"])
 def test_a_file_that_unpacks_beyond_the_limit_is_refused(monkeypatch, name):
-    monkeypatch.setattr(unpack, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(packing, "MOST_BYTES", 2**20)
     rows = b"o,d,flow\n" + b"a,b,0\n" * 400_000
     Path("flows.gz").write_bytes(gzip.compress(rows))
     with zipfile.ZipFile("flows.zip", "w", zipfile.ZIP_DEFLATED) as archive:

@@ -7,8 +7,10 @@ import pandas as pd
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from benchmark.importing.markers import CODES
-from tests.towns import assert_is_town, imported
+from benchmark import InputError
+from benchmark.importing.checks import CODES
+from benchmark.importing.reading import DOUBTS
+from tests.towns import assert_is_town, haversine, imported, zone_table
 
 _WORDS = st.text("abcXYZ0189éßЖ東-_.,;'\"/ ", min_size=1, max_size=8).map(
     lambda word: " ".join(word.split())
@@ -76,4 +78,48 @@ def test_tables_come_back_as_they_were(tmp_path, town, data):
     files = saved(data.draw, zones, tmp_path / "zones"), saved(data.draw, pairs, tmp_path / "flows")
     mark = data.draw(st.shared(st.sampled_from(".,"), key="mark"))
     options = {"keep_leakage": True, "decimal": "point" if mark == "." else "comma"}
+    # These numbers are drawn without regard to sense, so some look like faults.
+    options |= {"accept": [d for d in DOUBTS if d != "hidden-rows"], "directions": "one-way"}
+    options |= {"columns": {"feature": "rent"}}
     assert_is_town(imported(*files, **options), zones, flows)
+
+
+UNITS = {"km": 1, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
+
+
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.integers(0, 999), st.integers(4, 9), st.sampled_from(list(UNITS)), st.data())
+def test_no_unit_order_separator_or_layout_changes_what_is_stored(tmp_path, seed, size, unit, data):
+    """With no option at all, a sensible town comes back as it was, or is refused."""
+    zones, random = zone_table([f"z{at}" for at in range(size)], seed), np.random.default_rng(seed)
+    ids, people = list(zones["id"]), zones["population"].to_numpy()
+    roads = pd.DataFrame(1.25 * haversine(zones["lon"], zones["lat"]), ids, ids)
+    flows = (
+        1 + (people[:, None] * np.exp(-roads / 9) * random.uniform(0.05, 0.2, roads.shape)).round()
+    )
+
+    def laid_out(matrix, name, file):
+        mixed = matrix.loc[data.draw(st.permutations(ids)), data.draw(st.permutations(ids))]
+        if data.draw(st.booleans()):
+            table = mixed.rename_axis(name).reset_index()
+        else:
+            table = mixed.stack().rename_axis(["origin", "destination"]).rename(name).reset_index()
+        return saved(data.draw, table, tmp_path / file)
+
+    states_unit, thousands = data.draw(st.booleans()), data.draw(st.booleans())
+    files = [
+        saved(data.draw, zones, tmp_path / "zones"),
+        laid_out(flows / 1000, "trips (thousands)", "flows")
+        if thousands
+        else laid_out(flows, "trips", "flows"),
+        laid_out(roads / UNITS[unit], f"distance_{unit}" if states_unit else "distance", "skim"),
+    ]
+    try:
+        seen = imported(*files)
+    except InputError as refusal:
+        in_doubt = not states_unit and unit in ("mi", "ft") and "--distance-unit" in str(refusal)
+        assert in_doubt or "--decimal" in str(refusal)
+        return
+    np.testing.assert_allclose(seen.flows, flows)
+    np.testing.assert_allclose(seen.env.distance, roads)
+    np.testing.assert_array_equal(seen.env.population, people)

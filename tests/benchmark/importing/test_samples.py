@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from baselines.laws import Gravity, intervening
-from benchmark import InputError, Observation
+from benchmark import InputError, Observation, fit
 from benchmark.cli import main
 from benchmark.data import prepared
 from benchmark.importing import import_data
@@ -88,8 +88,9 @@ def test_kansas_loses_its_margins_and_gives_the_intervening_population_of_tdlm(k
     seen = imported(*kansas)
     assert (seen.env.size, seen.flows.sum()) == (105, 200_347)
     assert seen.env.feature_names == ("Area", "Population")
-    warnings = capsys.readouterr().err
-    assert all(word in warnings for word in ("Out_Commuters", "In_Commuters", "--no-diagonal"))
+    notes = capsys.readouterr().err
+    assert "Out_Commuters" in notes and "In_Commuters" in notes
+    assert not seen.env.candidates.diagonal().any()
     assert seen.env.zone_ids[:4] == ("20001", "20003", "20005", "20007")
     assert list(intervening(seen.env)[0, 1:4]) == [16_997, 1_445_725, 2_358_187]
 
@@ -117,9 +118,9 @@ def test_new_york_tracts(samples, capsys):
     with pytest.raises(InputError, match="--drop-unknown"):
         import_data("town", *files)
     seen = imported(*files, drop_unknown=True)
-    warnings = capsys.readouterr().err
+    notes = capsys.readouterr().err
     for fact in "504 unknown zones", "20.7% of the flow", "44 zones", "counts as 1":
-        assert fact in warnings
+        assert fact in notes
 
     published = pd.read_csv(files[1], dtype={"residence": str, "workplace": str})
     assert (len(published), published["commuters"].sum()) == (618_316, 41_306_407)
@@ -141,3 +142,32 @@ def test_models_beat_the_floor(request, tmp_path, sample):
     summary = pd.read_csv(tmp_path / "runs" / "summary.csv").query("metric == 'row_kl'")
     row_kl = summary.set_index("model")["mean"]
     assert row_kl[["gravity", "gbrt", "opflow"]].max() < row_kl["uniform"] / 2
+
+
+@pytest.mark.parametrize(
+    ("folder", "zones", "flows", "size", "total"),
+    [
+        ("leeds", "zones.geojson", "flows.csv", 107, 236_326),
+        ("ew-districts", "zones-2011.csv", "flows-2011.csv.gz", 329, 21_625_060),
+        ("ew-districts", "zones-2021.csv", "flows-2021.csv.gz", 329, 15_084_797),
+        ("bart", "stations.csv", "before.csv", 48, None),
+        ("bart", "stations.csv", "after.csv", 48, None),
+    ],
+)
+def test_plain_tables_need_no_option(samples, folder, zones, flows, size, total):
+    seen = imported(samples / folder / zones, samples / folder / flows)
+    total = total or pd.read_csv(samples / folder / flows)["flow"].sum()
+    assert (seen.env.size, seen.flows.sum()) == (size, pytest.approx(total, rel=1e-12))
+
+
+def test_a_model_fitted_on_the_times_of_sioux_falls_predicts_with_those(samples, tmp_path):
+    flows, skims = (
+        samples / "sioux-falls" / name for name in ("SiouxFalls.omx", "sfalls_skims.omx")
+    )
+    seen = imported(None, flows, skims, columns={"distance": "free_flow_time"}, distance_unit="min")
+    fit("gravity", "town", out=tmp_path / "town.model")
+    for found in (
+        predict("town", "gravity", None, skims),
+        predict(None, tmp_path / "town.model", None, skims),
+    ):
+        np.testing.assert_array_equal(found.regions[0].distance, seen.env.distance)

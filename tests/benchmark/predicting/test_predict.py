@@ -218,7 +218,7 @@ def test_an_invalid_prediction_keeps_the_earlier_file(capsys):
         "    def predict_counts(self, env):\n"
         "        return -env.distance\n"
     )
-    assert command("--out flows.csv --plugin negative.py", "below-zero") == 1
+    assert command("--out flows.csv --overwrite --plugin negative.py", "below-zero") == 1
     assert "negative values" in capsys.readouterr().err
     assert Path("flows.csv").read_text() == "earlier"
 
@@ -338,7 +338,7 @@ class Ready(Adapter):
 
 def test_a_model_that_comes_fitted_needs_only_the_population(capsys):
     zones = NEW.assign(region=list("ppqqq"), opportunity=5)
-    flows = predict(model=Ready, zones=zones)
+    flows = predict(model=Ready, zones=zones, columns={"region": "region"})
     people = NEW["population"].to_numpy()[:2]
     np.testing.assert_allclose(flows.matrices[0], np.outer(people, people) / people.sum())
     said = capsys.readouterr().err
@@ -374,3 +374,54 @@ def test_a_model_of_the_geography_track_gets_the_shapes_of_new_zones():
     np.testing.assert_allclose(env.features, task.train[0].env.features, atol=1e-4)
     with pytest.raises(InputError, match=r"geo:land_area.* cannot be derived .* polygons"):
         predict(model=model, zones=OLD)
+
+
+def test_no_diagonal_drops_those_trips_and_meets_totals_that_leave_them_out():
+    between = law(NEW, diagonal=False)
+    dropped = predict("town", "gravity", NEW, diagonal=False)
+    np.testing.assert_allclose(dropped.matrices[0], law(NEW) * (1 - np.eye(5)), rtol=1e-5)
+    assert len(dropped.table()) == 20
+    NEW.assign(outflow=between.sum(axis=1).array, inflow=between.sum().array).to_csv(
+        "new.csv", index=False
+    )
+    assert command("--out od.parquet --given margins --no-diagonal") == 0
+    assert_flows(
+        pd.read_parquet("od.parquet")
+        .pivot(index="origin", columns="destination", values="flow")
+        .fillna(0),
+        between,
+    )
+
+
+def test_a_model_fitted_without_a_diagonal_predicts_none():
+    env = predict("town", "gravity", NEW).regions[0]
+    import_data("town", OLD, law(OLD, diagonal=False))
+    model = fit("gravity", "town")
+    np.testing.assert_allclose(model.predict_counts(env), law(NEW, diagonal=False), rtol=1e-5)
+    np.testing.assert_allclose(
+        predict(None, model, NEW).matrices[0], law(NEW, diagonal=False), rtol=1e-5
+    )
+
+
+def test_a_model_remembers_its_cost_and_its_unit():
+    def skims(zones):
+        table = long_table(distances(zones), "distance")
+        return table.assign(car=90 * table["distance"], walk=700 * table["distance"])
+
+    import_data("town", OLD, law(OLD), skims(OLD), columns={"distance": "car"}, distance_unit="s")
+    fit("gravity", "town", out="town.model")
+    for suite, model in ("town", "gravity"), (None, "town.model"):
+        assert_flows(predict(suite, model, NEW, skims(NEW)).table(), law(NEW))
+        with pytest.raises(InputError, match=r"travel times \('car'\)"):
+            predict(suite, model, NEW)
+        with pytest.raises(InputError, match="'car'"):
+            predict(suite, model, NEW, skims(NEW).drop(columns="car"))
+    with pytest.raises(InputError, match="these are travel times"):
+        predict(None, "pretrained", NEW, 2 * distances(NEW), distance_unit="min")
+
+
+def test_a_label_called_region_does_not_cut_a_prediction_unasked():
+    zones = OLD.assign(region=["north", "south"] * 10)
+    with pytest.raises(InputError, match="--ignore region"):
+        predict("town", "gravity", zones)
+    assert len(predict("town", "gravity", zones, columns={"region": "region"}).regions) == 2

@@ -121,7 +121,7 @@ def test_declared_files_count(code, tmp_path):
 
 def test_how_a_run_is_fitted_and_scored_counts_and_the_rest_of_the_harness_does_not():
     modules = set(Catalogue()["uniform"].sources())
-    harness = {"procedure", "scoring", "metrics", "margins", "contract"}
+    harness = {"procedure", "scoring", "metrics", "margins", "contract", "flow_unit"}
     assert modules == {"baselines", "baselines.floors", *(f"benchmark.{name}" for name in harness)}
 
 

@@ -1,11 +1,14 @@
 """Citations as BibTeX."""
 
 import re
+import shutil
+import subprocess
 
 import pytest
 
 from benchmark.errors import InputError
 from benchmark.report.formats.bibtex import Bibliography
+from benchmark.report.formats.latex import escape
 
 WILSON = (
     "Wilson (1971), A family of spatial interaction models, and associated developments, "
@@ -35,7 +38,7 @@ def test_an_article_by_hand():
     ("citation", "expected"),
     [
         ("Simini et al. (2021), Deep Gravity", {"author": "{Simini} and others"}),
-        ("González, van Eck & Li (2012). T.", {"author": r"{Gonz\'{a}lez} and {van Eck} and {Li}"}),
+        ("González, van Eck & Li (2012). T.", {"author": r"{Gonz{\'a}lez} and {van Eck} and {Li}"}),
         ("Li (2018), GAN, ICML, arXiv:1803.00816", {"howpublished": "ICML, arXiv:1803.00816"}),
         ("Li (2018), GAN, ICML 2018", {"title": "{GAN}", "howpublished": "ICML 2018"}),
         ("Yan (2014), Cities, Interface 11, 20140834", {"volume": "11", "pages": "20140834"}),
@@ -69,7 +72,8 @@ def test_rows_share_a_work_but_different_works_never_share_a_key():
 
 
 def test_a_users_bibliography_only_gains_what_it_lacks(tmp_path):
-    path, own = tmp_path / "refs.bib", b"% caf\xe9\n@book{ Wilson1971Family , title={Mine}}"
+    path = tmp_path / "refs.bib"
+    own = b"% caf\xe9\n@book{ Wilson1971Family , title={A Family of Spatial Interaction Models}}"
     path.write_bytes(own)
     for _ in range(2):
         Bibliography({"a": WILSON, "b": "Zipf (1946), Cities"}).add_to(path)
@@ -82,3 +86,31 @@ def test_only_a_bib_file_is_written_to(tmp_path):
     for name in ("paper.tex", "folder.bib"):
         with pytest.raises(InputError, match=f"{name}: .* Name another file"):
             Bibliography({"a": WILSON}).add_to(tmp_path / name)
+
+
+def test_a_key_that_the_file_uses_for_another_work_is_not_cited(tmp_path):
+    theirs = "@book{ng2020flows,\n  title = {Flows of lava},\n  year = 2020\n}\n"
+    (path := tmp_path / "refs.bib").write_text(theirs)
+    for _ in range(2):
+        works = Bibliography({"mine": "Ng (2020), Flows; fast and slow, Cities 3"})
+        works.add_to(path)
+        assert works.keys == {"mine": ("ng2020flows2",)}
+    text = path.read_text()
+    assert text.startswith(theirs) and text.count("@") == 2
+    assert "title = {{Flows; fast and slow}}" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_typographic_signs_and_european_letters_compile_as_themselves(tmp_path):
+    assert escape("“Łø” — ’") == (
+        r"{\textquotedblleft}{\L}{\o}{\textquotedblright} {\textemdash} {\textquoteright}"
+    )
+    every = "\n\n".join(escape(chr(code)) for code in range(0xA0, 0x2300))
+    assert "U+" not in escape("ąęłńśźżčřšžőűșțåæßþðçğıñ«»€…")
+    (tmp_path / "a.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{every}\end{{document}}"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path, capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stdout[-600:]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmark.runs import outdated
 from benchmark.store.folder import Folder
 from tests.conftest import ROOT
 from tests.processes import contents, stored, summary
@@ -23,7 +24,7 @@ def carry(lab, *options, status=0):
     return lab.call("carry-over", "--plugin", lab.plugin, *options, status=status).out
 
 
-def test_a_renamed_variable_is_accepted_after_one_repeat(lab):
+def test_a_renamed_variable_is_accepted_after_a_few_repeats(lab):
     lab.run("--tasks", "base,q3", seeds=3)
     before, files = summary(lab.out), contents(lab.out / "scores")
     assert "6 current" in carry(lab) and not lab.fits()
@@ -31,8 +32,9 @@ def test_a_renamed_variable_is_accepted_after_one_repeat(lab):
     assert "¶" in lab.call("report").out
     assert "6 unproved" in carry(lab, "--dry-run") and not lab.fits()
 
-    assert "6 kept" in carry(lab) and len(lab.fitted()) == 1
-    assert "¶" not in lab.call("report").out
+    assert "6 kept" in carry(lab) and len(lab.fitted()) == 3
+    report = lab.call("report").out
+    assert "¶" not in report and "° Rests on runs of earlier code" in report
     lab.run("--tasks", "base,q3", seeds=1)
     assert not lab.fits() and summary(lab.out) == before and contents(lab.out / "scores") == files
 
@@ -49,6 +51,28 @@ def test_a_changed_formula_is_refused_and_named(lab):
     assert "2 changed" in text and "scores differ: the mean test Row-KL went from" in text
     assert "Edited: steering" in text and not (lab.out / "carried").exists()
     assert "2 of 2 runs are missing" in lab.run("--dry-run").out
+
+
+@pytest.mark.parametrize(
+    "where",
+    ["self.seed == 3", "self.seed == 0", *(f"train[0].env.name == 'region{k}'" for k in range(3))],
+)
+def test_an_edit_that_shows_in_one_fold_or_at_one_end_of_the_seeds_is_refused(lab, where):
+    lab.import_towns()
+    lab.run(suite="towns", seeds=4)
+    lab.edit("models.py", 'hash("zone") % 7', f'hash("zone") % 7 + ({where})')
+    assert "12 changed" in carry(lab, status=1)
+
+
+def test_a_proof_of_one_cheap_run_is_tried_again_and_withdrawn(lab, monkeypatch):
+    lab.run(seeds=3)
+    lab.edit("models.py", 'hash("zone") % 7', 'hash("zone") % 7 + self.seed')
+    with monkeypatch.context() as patch:
+        witnesses = outdated.witnesses
+        patch.setattr(outdated, "witnesses", lambda *given: list(witnesses(*given))[-1:])
+        assert "3 kept" in carry(lab)
+    assert "3 changed" in carry(lab, status=1)
+    assert "3 of 3 runs are missing" in lab.run("--dry-run", seeds=3).out
 
 
 def test_proofs_chain_and_hold_when_an_edit_is_undone(lab):
@@ -93,7 +117,7 @@ def test_trials_are_carried_too(lab):
     tune = ["tune", *lab.order(seeds=1)[1:], "--folds", 2, "--trials", 2]
     lab.call(*tune)
     lab.edit(*RENAMED)
-    assert "0 changed, 0 unproved" in carry(lab) and len(lab.fitted()) == 1
+    assert "0 changed, 0 unproved" in carry(lab) and len(lab.fitted()) == 3
     assert "Nothing is missing" in lab.call(*tune, "--dry-run").out
 
 

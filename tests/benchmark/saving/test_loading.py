@@ -10,7 +10,7 @@ import pytest
 import safetensors.numpy
 
 from baselines.laws import Gravity
-from benchmark import InputError
+from benchmark import InputError, fit, load_task
 from benchmark.api.models import load_model
 from benchmark.moved import MOVED
 from benchmark.saving import container
@@ -180,7 +180,7 @@ def test_a_notebooks_class_is_found_or_passed_and_an_edit_is_noticed(tmp_path):
     expected = 2 * np.exp(-NEW.distance / 6)
     np.testing.assert_allclose(load_model(path).predict_counts(NEW), expected)
     np.testing.assert_allclose(load_model(path, run_cell("Other", 2)).predict_counts(NEW), expected)
-    with pytest.raises(InputError, match=r"50% of the flow.*the model's code"):
+    with pytest.raises(InputError, match="fitted by other code"):
         load_model(path, run_cell("Decaying", 3))
 
 
@@ -217,3 +217,28 @@ def test_another_process_needs_the_plugin_which_may_have_moved(cli, tmp_path):
     cli(*command, "--plugin", "mine.py")
     flows = np.loadtxt(tmp_path / "flows.csv", delimiter=",", skiprows=1, usecols=2)
     np.testing.assert_allclose(flows, 2 * np.exp(-np.array([0, 1.112, 1.112, 0]) / 6), rtol=1e-3)
+
+
+NEAREST = """
+import numpy as np
+from benchmark import Adapter, register
+
+@register("nearest")
+class Nearest(Adapter):
+    def predict_counts(self, env):
+        return (env.distance.argsort().argsort() < 10) * env.candidates * 1.0
+"""
+
+
+def test_an_edit_that_the_self_check_is_too_small_to_see_is_refused(tmp_path, capsys):
+    (plugin := tmp_path / "nearest.py").write_text(NEAREST)
+    fit("nearest", load_task("quick", "base"), plugins=plugin, out=(path := tmp_path / "my.model"))
+    plugin.write_text(NEAREST + "# A comment is no edit.\n")
+    load_model(path, plugins=plugin)
+    assert not capsys.readouterr().err
+    plugin.write_text(NEAREST.replace("10", "40"))
+    with pytest.raises(InputError, match="fitted by other code"):
+        load_model(path, plugins=plugin)
+    load_model(path, plugins=plugin, check=False).save(path)
+    assert "was fitted by other code" in capsys.readouterr().err
+    load_model(path, plugins=plugin)

@@ -89,18 +89,33 @@ def test_searches_from_several_folders_add_up_and_survive_pruning(lab):
     assert scores(lab.out) == scores(lab.folder / "a") | scores(lab.folder / "b")
 
 
-def test_a_search_that_replaces_another_is_named(lab):
+def test_the_newer_search_is_kept_whichever_folder_is_named_last(lab):
     def tune(trials, out):
         chosen = ["--plugin", lab.plugin, "--models", "decay", "--tasks", "base", "--out", out]
         lab.call("tune", "quick", *chosen, "--folds", 2, "--trials", trials, "--jobs", 1)
 
     tune(2, "old")
     assert "searches" not in lab.call("merge", "old").err + lab.call("merge", "old").err
-    tune(3, "runs")
-    assert "different searches of decay on quick. Those of old" in lab.call("merge", "old").err
-    assert Folder(lab.out).document("tuned", Board("quick")) == Folder("old").document(
-        "tuned", Board("quick")
-    )
+    tune(3, "new")
+    newer = Folder("new").document("tuned", Board("quick"))
+    for folders in ("new", "old"), ("old", "new"):
+        said = lab.call("merge", *folders, "--out", out := "-".join(folders)).err
+        assert "different searches of decay on quick. The newest, that of new," in said
+        assert Folder(out).document("tuned", Board("quick")) == newer
+
+
+def test_pruning_spares_finished_runs_until_their_replacements_have_finished(lab):
+    lab.run(models="faulty")
+    good = {run.key for run in stored(lab.out)}
+    lab.edit("steering.py", "POWER = 2", "POWER = 3")
+    lab.set_faults({1: "raise"})
+    lab.run(models="faulty", status=1)
+    assert "2 outdated runs are kept" in lab.call("merge", "runs", "--prune").err
+    assert good < {run.key for run in stored(lab.out)}
+    lab.set_faults({})
+    lab.run(models="faulty")
+    lab.call("merge", "runs", "--prune")
+    assert len(stored(lab.out)) == 2 and not good & {run.key for run in stored(lab.out)}
 
 
 def test_a_merge_that_stopped_before_tidying_up_is_completed(lab):

@@ -95,7 +95,8 @@ def test_imported_data_keeps_its_splits_and_follows_its_shapes(lab, capfd):
     assert "geo:land_area" not in track.load(training, 0).val[0].env.feature_names
 
     sizes = {name: seen.env.size for name, seen in standard.regions().items()}
-    prepared.add_shapes("towns", {name: [[2, np.nan, 6]] * n for name, n in sizes.items()})
+    data, shapes = prepared.load("towns"), {k: [[2, np.nan, 6]] * n for k, n in sizes.items()}
+    prepared.save("towns", list(data.regions.values()), data.notes, shapes)
     assert standard.digest(training) == digests[0] and track.digest(training) not in digests
     plain, rich = (
         [*s.train, *s.val, *s.tests[training.conditions[0]]]

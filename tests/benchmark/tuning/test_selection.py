@@ -127,21 +127,9 @@ def test_a_fold_is_averaged_as_its_suite_averages(groups, risk):
     assert search.results(stored) == [(risk, 4.0)]
 
 
-@pytest.mark.parametrize(
-    ("results", "winner"),
-    [
-        ([(0.301, 20), (0.300, 40)], 0),
-        ([(0.303, 20), (0.300, 40)], 1),  # Not nearly as good.
-        ([(0.301, 32), (0.300, 40)], 1),  # Saves under a quarter.
-        ([(0.301, 1), (0.300, 3.5)], 1),  # Saves under three seconds.
-        ([(0.3015, 19), (0.301, 20), (0.300, 40)], 1),  # The two cheap ones differ by noise.
-        ([(0.303, 5), (0.3015, 20), (0.300, 40)], 1),  # The allowance does not add up.
-        ([None, (0.3, 9), (0.3, 9)], 1),
-        ([None], None),
-    ],
-)
-def test_the_best_trial_wins_unless_one_nearly_as_good_is_clearly_cheaper(results, winner):
-    assert choose([found and Result(*found) for found in results]) == winner
+def test_the_best_trial_wins_whatever_it_costs():
+    assert choose([None, Result(0.301, 1), Result(0.300, 400), Result(0.300, 9)]) == 2
+    assert choose([None]) is None
 
 
 @dataclass

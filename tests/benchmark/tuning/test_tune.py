@@ -102,7 +102,7 @@ def test_it_stores_each_trials_cost_and_only_the_scores_that_it_reads(lab, tune)
         risk = sum(mean_score(run.tests["held-out"], "row_kl") for run in own) / 2
         cost = sum(run.fit_cpu_seconds + run.predict_cpu_seconds for run in own) / 2
         assert (trial["row_kl"], trial["cpu_seconds"]) == (pytest.approx(risk), round(cost, 2))
-    assert all(set(run.tests["held-out"]) == {"group", "row_kl"} for run in runs)
+    assert all(set(run.tests["held-out"]) == {"env", "group", "row_kl"} for run in runs)
     assert not any(run.validation for run in runs)
 
 
