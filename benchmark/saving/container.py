@@ -15,7 +15,7 @@ from benchmark.errors import InputError
 from benchmark.files import cannot_write, check_format
 from benchmark.outputs import check_folder
 
-FORMAT = 1
+FORMAT = 2
 KEY = "opflow-benchmark.model"
 _LENGTH = 8
 """Bytes that give the length of a safetensors header."""

@@ -30,7 +30,7 @@ from benchmark.store.carried import DOCUMENT, Carried, Link, Runs
 from benchmark.store.records import About, Board, Entry, Record, Request
 from benchmark.store.timings import TIMED, Timing
 
-ENTRY_FORMAT, DOCUMENT_FORMAT = 2, 1
+ENTRY_FORMAT, DOCUMENT_FORMAT = 3, 2
 _DAMAGE = (OSError, ValueError, KeyError, TypeError)
 
 

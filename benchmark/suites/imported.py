@@ -19,7 +19,7 @@ from benchmark.suites.real import RealSuite
 from benchmark.suites.splits import shuffled
 
 KIND = "imported"
-FORMAT = 1
+FORMAT = 2
 FOLDS = 5
 DEFAULT_MODELS = (
     "uniform",

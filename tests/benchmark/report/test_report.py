@@ -197,10 +197,12 @@ def test_no_interval_is_rounded_away_and_no_seed_count_is_an_exponent(tmp_path):
 
 def test_new_columns_of_the_summary_follow_the_released_ones(report):
     released = "suite,task,severity,model,metric,mean,ci_low,ci_high,seeds,status,given,split_seed"
-    assert (report / "summary.csv").read_text("utf-8").startswith(f"{released},format,inputs\n")
+    assert (
+        (report / "summary.csv").read_text("utf-8").startswith(f"{released},format,inputs,marks\n")
+    )
     for name in ("summary", "ranks", "validation", "breakdowns"):
         found = {(line["format"], line["inputs"]) for line in rows(report / f"{name}.csv")}
-        assert found == {("2", "standard"), ("2", "geography")}
+        assert found == {("3", "standard"), ("3", "geography")}
 
 
 def test_files_of_a_board_that_is_gone_are_named_and_kept(tmp_path, capsys):

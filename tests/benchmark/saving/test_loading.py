@@ -62,7 +62,7 @@ def with_attribute(path, entry, name="extra"):
 def test_the_file_is_plain_safetensors(saved):
     with safetensors.safe_open(saved, "np") as file:
         description = json.loads(file.metadata()["opflow-benchmark.model"])
-    assert (description["format"], description["model"]["name"]) == (1, "gravity")
+    assert (description["format"], description["model"]["name"]) == (2, "gravity")
     assert description["model"]["versions"]["numpy"] == np.__version__
 
 
@@ -96,10 +96,10 @@ def test_a_missing_file_or_a_folder(tmp_path):
 
 
 def test_a_newer_file_is_neither_read_nor_replaced(saved):
-    newer = saved.read_bytes().replace(rb"\"format\": 1", rb"\"format\": 2")
+    newer = saved.read_bytes().replace(rb"\"format\": 2", rb"\"format\": 3")
     saved.write_bytes(newer)
     for use in (load_model, fitted("uniform").save):
-        with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
             use(saved)
     assert saved.read_bytes() == newer
 
