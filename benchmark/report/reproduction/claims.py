@@ -206,6 +206,7 @@ WORLD_CLAIMS = (
         "OpFlow transfers better than the plain allocation MLP",
         beats("opflow", ["pair-alloc-mlp"], WORLD_TASKS),
         "world",
+        remark="This judges the architecture and its loss together. A control below parts them.",
     ),
     Claim(
         "World",

@@ -1,4 +1,4 @@
-"""The controls: how much of a model's lead comes from its inputs, and not its architecture."""
+"""The controls: how much of a model's lead comes from inputs or loss, and not architecture."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ from benchmark.report.table import Content, Heading, Row, Table, Value, number
 from benchmark.report.tables import p_text
 from benchmark.statistics.comparisons import LEVEL, holm
 from benchmark.statistics.results import Result
-from benchmark.statistics.standings import AVERAGE, COUNTIES, Contest, Paired
+from benchmark.statistics.standings import AVERAGE, COUNTIES, Contest, Paired, among
 from benchmark.store.records import Board
 from benchmark.suites import Condition
 
@@ -50,7 +50,23 @@ def controls(contests: Sequence[Contest]) -> list[Control]:
         ("pair-alloc-mlp", "portable-plain", "portable"),
         {"synthetic": STRESS},
     )
-    return [control for control in (features, field, portable, _geography(contests)) if control]
+    found = features, field, portable, _robust_loss(contests), _geography(contests)
+    return [control for control in found if control]
+
+
+def _robust_loss(contests: Sequence[Contest]) -> Control | None:
+    models = "opflow", "opflow-no-robust-loss", "pair-alloc-mlp"
+    world = [contest for contest in contests if contest.board == Board("world")]
+    if not {model for contest in world for model in contest.results} >= set(models):
+        return None
+    return _control(
+        among(world, models),
+        "OpFlow's architecture or its loss, abroad",
+        "opflow-no-robust-loss is opflow with the MLP's plain mean in place of the worst-group "
+        "loss, whose weights were not tuned for world.",
+        models,
+        {"world": WORLD_TASKS},
+    )
 
 
 def _findings(
