@@ -49,7 +49,11 @@ class Runs:
         request = Request(*condition, {}, list(seeds), changed or {}, outcome.pop("asked", WHEN))
         request.by_hand = outcome.pop("by_hand", {})
         entry.requests.append(request)
-        outcome = {"data": "data", "fit_seconds": len(model) / 2, "finished": WHEN} | outcome
+        outcome = {
+            "data": "repaired-data",
+            "fit_seconds": len(model) / 2,
+            "finished": WHEN,
+        } | outcome
         for fold, rows_of in folds.items():
             for seed in seeds:
                 record = Record(

@@ -289,9 +289,9 @@ def zone_of_totals(pairs: "Pairs", matrix: Array, ids: Sequence[str]) -> None:
         at = int(flows.sum(axis=1).argmax())
         is_sum = np.abs(2 * flows[at] - sums).sum() <= 0.005 * sums.sum() and flows[at].any()
         found = [ids[at]] if is_sum and flows.any(axis=1).sum() > 3 else []
-        for zone in found or [
-            one for one in ids if names.speaks_of_total(one) and "all" not in words(one)
-        ]:
+        # Places are called All Saints, and Mongolia's districts "sum".
+        named = (one for one in ids if not {"all", "sum"} & set(words(one)))
+        for zone in found or filter(names.speaks_of_total, named):
             pairs.reading.doubt(
                 "sums",
                 f"{pairs.source}: the zone {quoted(zone)} seems to be the total of others. "

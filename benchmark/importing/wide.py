@@ -183,6 +183,11 @@ def _as_r_name(label: str) -> str:
     return re.sub(r"[^\w.]", ".", name) + "." * (name in _RESERVED)
 
 
+def _is_remarks(column: Column) -> bool:
+    cells = column.values.astype(str)
+    return bool(cells.str.contains("[A-Za-z]{4}").any() and not cells.str.contains(r"\d").any())
+
+
 def _read_wide(table: Table, first: Column, role: str, ids: Sequence[str]) -> Pairs:
     sheet, reading, zones = table.read_to_end().sheet, table.reading, set(map(loose, ids))
     columns = [c for c in table.columns if c is not first and not is_row_number(c.name)]
@@ -194,7 +199,12 @@ def _read_wide(table: Table, first: Column, role: str, ids: Sequence[str]) -> Pa
 
     codes, distinct = labels(first)
     rows = np.array([is_zone(distinct[code]) for code in codes])
-    kept = [c for c in columns if is_zone(c.name) and not reading.ignores(c.name)]
+    kept = [
+        column
+        for column in columns
+        if is_zone(column.name) and not reading.ignores(column.name)
+        if not (zones and loose(column.name) not in zones and _is_remarks(column))
+    ]
     down, across = [distinct[code] for code in codes[rows]], [column.name for column in kept]
     square, unreadable = _numbers(
         table, [c.values if rows.all() else c.values[rows] for c in kept], across
@@ -207,7 +217,7 @@ def _read_wide(table: Table, first: Column, role: str, ids: Sequence[str]) -> Pa
         ends, sides = (ends[1], ends[0]), sides[::-1]
     understood = f"a matrix of {len(down):,} {sides[0]} (rows) by {len(across):,} {sides[1]}"
     if not rows.all() or len(kept) < len(columns):
-        understood += "; totals and ignored columns left out"
+        understood += "; totals, remarks and ignored columns left out"
     captions = (kept[0].unit, first.name, *sheet.titles, *sheet.footnotes)
     pairs = Pairs(
         table.source, reading, role, table.source, "", understood, *ends, square.ravel(), captions

@@ -75,8 +75,9 @@ def drop_inherited_claims(cls: type[Model]) -> None:
     lineage = [base for base in cls.__mro__[1:] if issubclass(base, Model)]
     parent = next((b for b in lineage if vars(b).get("name") or is_built_in(b.__module__)), Model)
     own = {name for base in cls.__mro__[: cls.__mro__.index(parent)] for name in vars(base)}
-    if issubclass(cls, Adapter) and issubclass(parent, Adapter):
-        cls.presets = without_overruled(parent.presets, cls.presets)
+    if issubclass(cls, Adapter):
+        inherited = next(vars(base)["presets"] for base in lineage if "presets" in vars(base))
+        cls.presets = without_overruled(inherited, cls.presets)
     if is_built_in(cls.__module__):
         return
     for claim in _OF_ONE_MODEL:

@@ -154,7 +154,7 @@ def test_the_figure_is_of_the_test_environments(monkeypatch):
     options = "--model gravity --task blocks/3 --out town.model --figure new/fit.svg"
     assert main(["fit", "town", *options.split()]) == 0
     assert "<svg" in Path("new/fit.svg").read_text()
-    ((title, ((env, observed, predicted),), _),) = drawn
+    ((title, ((env, observed, predicted),), *_),) = drawn
     assert (title, env.name) == ("gravity on town/blocks/3", "town/block-3")
     np.testing.assert_array_equal(observed, flow_matrix(IDS).to_numpy() * env.candidates)
     np.testing.assert_array_equal(predicted, load_model("town.model").predict_counts(env))

@@ -450,3 +450,7 @@ def test_polygons_supply_their_measures():
         np.testing.assert_allclose([area, perimeter], [2 * width, 2 * width + 4], tolerance)
     imported(ZONES, PAIRS)
     assert prepared.shapes("town") is None
+
+
+def test_a_matrix_may_have_a_column_of_remarks():
+    assert_is_town(imported(ZONES, FLOWS.assign(Remarks="checked")))

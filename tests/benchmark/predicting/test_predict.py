@@ -346,7 +346,7 @@ def test_a_model_that_comes_fitted_needs_only_the_population(capsys):
     assert "no opportunity, so that of" in said
     with pytest.raises(InputError, match="found no population"):
         predict(model=Ready, zones=NEW.drop(columns="population"))
-    with pytest.raises(InputError, match="populations are missing"):
+    with pytest.raises(InputError, match="population is missing"):
         predict(model=Ready, zones=NEW.assign(population=[1, 2, None, 4, 5]))
     with pytest.raises(InputError, match="Leave out the suite"):
         predict("town", Ready, NEW)

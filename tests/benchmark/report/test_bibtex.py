@@ -73,7 +73,7 @@ def test_rows_share_a_work_but_different_works_never_share_a_key():
 
 def test_a_users_bibliography_only_gains_what_it_lacks(tmp_path):
     path = tmp_path / "refs.bib"
-    own = b"% caf\xe9\n@book{ Wilson1971Family , title={A Family of Spatial Interaction Models}}"
+    own = b"% caf\xe9\n@book{ Wilson1971Family , title={Mine}, doi={10.1068/a030001}}"
     path.write_bytes(own)
     for _ in range(2):
         Bibliography({"a": WILSON, "b": "Zipf (1946), Cities"}).add_to(path)

@@ -75,7 +75,7 @@ def test_scores_are_the_summary(results):
     import pandas as pd
 
     stored = pd.read_csv(io.StringIO(summary_csv(results.cells).replace("'=", "=")))
-    pd.testing.assert_frame_equal(results.scores, stored, check_dtype=False)
+    pd.testing.assert_frame_equal(results.scores, stored.assign(marks=""), check_dtype=False)
 
 
 def test_compare_is_the_paired_t_test_on_synthetic_data(results):

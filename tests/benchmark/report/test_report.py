@@ -197,9 +197,8 @@ def test_no_interval_is_rounded_away_and_no_seed_count_is_an_exponent(tmp_path):
 
 def test_new_columns_of_the_summary_follow_the_released_ones(report):
     released = "suite,task,severity,model,metric,mean,ci_low,ci_high,seeds,status,given,split_seed"
-    assert (
-        (report / "summary.csv").read_text("utf-8").startswith(f"{released},format,inputs,marks\n")
-    )
+    header = (report / "summary.csv").read_text("utf-8").partition("\n")[0]
+    assert header == f"{released},format,inputs,marks"
     for name in ("summary", "ranks", "validation", "breakdowns"):
         found = {(line["format"], line["inputs"]) for line in rows(report / f"{name}.csv")}
         assert found == {("3", "standard"), ("3", "geography")}

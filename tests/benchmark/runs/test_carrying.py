@@ -36,7 +36,8 @@ def test_a_renamed_variable_is_accepted_after_a_few_repeats(lab):
     report = lab.call("report").out
     assert "¶" not in report and "° Rests on runs of earlier code" in report
     lab.run("--tasks", "base,q3", seeds=1)
-    assert not lab.fits() and summary(lab.out) == before and contents(lab.out / "scores") == files
+    assert not lab.fits() and contents(lab.out / "scores") == files
+    assert summary(lab.out) == {cell: row | {"marks": "°"} for cell, row in before.items()}
 
     lab.run(seeds=4)
     assert lab.fitted() == [("decay", 3)] and summary(lab.out)["decay", "base"]["seeds"] == "4"

@@ -137,3 +137,11 @@ def test_a_newer_format_is_named_and_nothing_is_touched(released, data_home, pat
         message = lab.call(*arguments[command], status=2).err
         assert f"{path.name} has format version 99" in message and "Upgrade" in message
     assert (contents(lab.out), contents(data_home)) == before and not lab.fits()
+
+
+def test_an_entry_of_version_3_and_a_search_of_version_2_open():
+    folder = Folder(VERSION_1.with_name("4") / "results")
+    (entry,) = folder.entries()
+    assert (entry.model, entry.about.trained_on) == ("gravity", [])
+    search = folder.document("tuned", Board("counties"))["models"]["gm-exp"]["randsp"]
+    assert search["serves"]["oppsp"]["trial"] == 7

@@ -62,11 +62,11 @@ def test_missing_features_get_the_median_and_are_reported(capsys):
     assert "2 zones were set to the median: rent (2)" in capsys.readouterr().err
 
 
-def test_a_zone_at_zero_degrees_is_pointed_out(capsys):
+def test_a_zone_at_zero_degrees_is_refused():
     zones = ZONES.copy()
     zones.loc[2, ["lon", "lat"]] = 0
-    imported(zones, PAIRS)
-    assert "unknown place. Check '01005'" in capsys.readouterr().err
+    with pytest.raises(InputError, match="unknown place, at '01005'"):
+        imported(zones, PAIRS)
 
 
 def test_dropping_unknown_zones_reports_the_flow_lost(capsys):
@@ -79,8 +79,9 @@ def test_dropping_unknown_zones_reports_the_flow_lost(capsys):
 
 def test_the_diagonal(capsys):
     between = FLOWS * (1 - np.eye(7))
-    assert imported(ZONES, between).env.candidates.all()
-    assert "add --no-diagonal" in capsys.readouterr().err
+    assert imported(ZONES, between, accept="zero-diagonal").env.candidates.all()
+    np.testing.assert_array_equal(imported(ZONES, between).env.candidates, 1 - np.eye(7))
+    assert "no trips within a zone" in capsys.readouterr().err
     for flows in FLOWS, FLOWS.mask(np.eye(7, dtype=bool)):
         seen = imported(ZONES, flows, diagonal=False)
         assert_is_town(seen, flows=between)
@@ -104,7 +105,10 @@ def test_the_flows_own_totals_are_left_out_unless_asked_for(capsys, totals):
 
 
 def test_a_population_that_is_the_outflow_does_not_reach_models():
-    env = imported(ZONES.assign(population=FLOWS.sum(axis=1).to_numpy()), PAIRS).env
+    zones = ZONES.assign(population=FLOWS.sum(axis=1).to_numpy())
+    with pytest.raises(InputError, match="--ignore population"):
+        imported(zones, PAIRS)
+    env = imported(zones, PAIRS, ignore=["population"]).env
     assert env.feature_names == ("rent",)
     assert list(env.population) == [1] * 7
 
@@ -157,7 +161,8 @@ def import_regions(count):
     ids = [f"z{at}" for at in range(4 * count)]
     region = np.arange(len(ids)) % count
     flows = flow_matrix(ids) + 1
-    import_data("town", zone_table(ids).assign(Region=[f"r{at}" for at in region]), flows)
+    zones = zone_table(ids).assign(Region=[f"r{at}" for at in region])
+    print(import_data("town", zones, flows, columns={"region": "Region"}))
     return flows, region
 
 
@@ -165,7 +170,7 @@ def import_regions(count):
 def test_several_regions_are_held_out_whole(capsys, count):
     flows, region = import_regions(count)
     between = flows.to_numpy()[region != region[:, None]].sum() / flows.to_numpy().sum()
-    assert f"left out {between:.1%} of the flow" in capsys.readouterr().err
+    assert f"left out {between:.1%} of the flow" in capsys.readouterr().out
 
     folds = list(splits())
     assert len(folds) == min(count, 5)
