@@ -1,5 +1,6 @@
 """What the names of columns, and the titles of tables, usually mean."""
 
+import functools
 import re
 
 from benchmark.importing.formats.layout import TOTALS
@@ -167,6 +168,7 @@ def says_time(text: str) -> bool:
     return bool(DURATIONS & set(words(re.sub(period, "", text))))
 
 
+@functools.lru_cache(1 << 16)  # Every stretch of a long table asks about every zone.
 def is_total(label: str) -> bool:
     return plain(label) in _TOTALS
 

@@ -203,7 +203,7 @@ def read_long(table: Table, role: str, ids: Sequence[str]) -> Pairs:
     kinds: dict[Column, dict[str, Array]] = {
         other: {}
         for other in others
-        if summed and column and other not in filters and _names_kinds(other)
+        if summed and column and other not in filters and _names_kinds(other, column)
     }
     where, name = (str(column), column.name) if column else (table.source, "")
 
@@ -358,14 +358,17 @@ def _filtered(stretch: dict[Column, Column], filters: dict[Column, str]) -> dict
     return stretch
 
 
-def _names_kinds(column: Column) -> bool:
+def _names_kinds(column: Column, flow: Column) -> bool:
     """Whether a column may tell the parts of a flow apart, as one of modes or periods does."""
     if column.values.dtype != TEXT or column.table.reading.ignores(column.name):
         return False
     distinct = column.values.unique()
-    # Numbers that are this varied are further counts, as the jobs by age in LODES are.
-    is_count = len(distinct) > 30 and not np.isnan(rough_numbers(pd.Series(distinct))).any()
-    return len(distinct) <= _GROUPS and not is_count
+    if len(distinct) > _GROUPS or np.isnan(rough_numbers(pd.Series(distinct))).any():
+        return len(distinct) <= _GROUPS
+    # Numbers may be further counts, as the jobs by age in LODES are: varied, or parts of the flow.
+    own, flows = (rough_numbers(one.values.head(_SAMPLE)) for one in (column, flow))
+    is_part = not (own > flows).any() and 10 * (own == flows)[own > 0].sum() >= (own > 0).sum()
+    return len(distinct) <= 30 and not is_part
 
 
 def _add_by_kind(sums: dict[str, Array], kind: Column, pairs: Pairs) -> None:
