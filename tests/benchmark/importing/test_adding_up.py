@@ -240,8 +240,8 @@ def test_a_column_with_a_plus_in_its_name_is_no_join():
 def test_small_counts_beside_the_flow_are_not_taken_for_kinds_of_row(save):
     """In LODES most rows have 0 workers of any one age, and 0 is also a usual code for "all"."""
     random = np.random.default_rng(0)
-    origin, destination = random.choice(IDS, (2, 3000))
-    jobs = random.geometric(0.85, 3000)
+    origin, destination = random.choice(IDS, (2, 30_000))
+    jobs = random.geometric(0.85, 30_000)
     rows = pd.DataFrame({"h_geocode": origin, "w_geocode": destination, "S000": jobs})
     rows["SA01"] = random.binomial(jobs, 0.25)
     assert imported(ZONES, save(rows.to_csv(index=False)), add_up=True).flows.sum() == jobs.sum()
