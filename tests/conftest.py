@@ -89,3 +89,9 @@ def counties(_counties_home, data_home, monkeypatch):
 
     monkeypatch.setenv("OPFLOW_DATA", str(_counties_home))
     return Counties()
+
+
+@pytest.fixture
+def _in_single_trips(monkeypatch):
+    """The published formulas count single trips, and toy flows would give a larger flow unit."""
+    monkeypatch.setattr("benchmark.flow_unit.flow_unit", lambda _: 1.0)

@@ -221,7 +221,8 @@ def test_a_prediction_is_the_mean_of_several_samples_plus_the_floor(model, avera
         samples = model.generate(graphs_of(model, SEEN), model.samples).double().numpy()
     assert len(np.unique(samples, axis=0)) == 4
     mean = samples.mean(axis=0) if average == "counts" else (samples + 1).prod(axis=0) ** 0.25 - 1
-    np.testing.assert_allclose(model.predict_counts(SEEN.env), mean + model.floor, rtol=1e-9)
+    counts = model.predict_counts(SEEN.env) / model.flow_unit
+    np.testing.assert_allclose(counts, mean + model.floor, rtol=1e-9)
 
 
 def test_seeded_draws_repeat_and_leave_other_draws_and_all_gpus_alone(monkeypatch):

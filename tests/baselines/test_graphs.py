@@ -143,6 +143,7 @@ def test_a_walk_reports_what_it_passes_and_ends_at_a_zone_that_sends_nobody():
     assert passed.tolist() == [[[7, 20], [5, 30], [0, 0], [0, 0]]]
 
 
+@pytest.mark.usefixtures("_in_single_trips")
 def test_the_critic_sees_only_walks(monkeypatch):
     shown, forward = [], Critic.forward
     monkeypatch.setattr(

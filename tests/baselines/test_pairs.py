@@ -93,7 +93,8 @@ def test_boosting_sums_shrunken_fits_of_the_residuals():
 def test_svr_sums_kernels_as_the_library_does(pair_gamma):
     model, env = fitted(SVR, floor=0, pair_gamma=pair_gamma), region(70, seed=3).env
     expected = np.expm1(model.machine.predict(vectors_of(model, env) * model.scale)).clip(min=0)
-    np.testing.assert_allclose(model.predict_counts(env).ravel(), expected, rtol=1e-3, atol=1e-3)
+    counts = model.predict_counts(env).ravel() / model.flow_unit
+    np.testing.assert_allclose(counts, expected, rtol=1e-3, atol=1e-3)
     assert expected.std() > 1
 
 

@@ -40,6 +40,7 @@ def test_pair_alloc_mlp_trains_on_each_origins_shares():
 
 
 @pytest.mark.parametrize("error", ["squared", "log-squared", "poisson"])
+@pytest.mark.usefixtures("_in_single_trips")
 def test_raw_count_mlp_trains_on_the_error_that_it_names(error):
     model = fitted(RawCountMLP, error=error)
     counts, flows = model.predict_counts(SEEN.env) / model.unit, SEEN.flows / model.unit
@@ -51,6 +52,7 @@ def test_raw_count_mlp_trains_on_the_error_that_it_names(error):
     assert loss_of(model).item() == pytest.approx(expected[error], rel=1e-4)
 
 
+@pytest.mark.usefixtures("_in_single_trips")
 def test_scale_aware_mlp_adds_the_log_errors_of_outflows_and_counts():
     model = fitted(ScaleAwareMLP, count_weight=0.3)
     counts = model.predict_counts(SEEN.env)

@@ -123,6 +123,7 @@ def literal_row(model, env, i):
     return ((u - u.mean()) / model.temperature).softmax(0).numpy(), outflow.item()
 
 
+@pytest.mark.usefixtures("_in_single_trips")
 def test_predicted_counts_are_the_scale_times_the_softmax_of_the_potential():
     model, _, train = untrained(temperature=0.7, interaction_weight=2.0, rank_temperature=0.2)
     env = train[0].env
@@ -142,6 +143,7 @@ def test_scores_are_row_centred(kind):
 
 
 @pytest.mark.parametrize("risk", ["worst", "mean"])
+@pytest.mark.usefixtures("_in_single_trips")
 def test_the_objective(risk):
     weights = {"scale_weight": 0.7, "count_weight": 0.2, "monotonicity_weight": 3.0}
     model, batch, train = untrained(risk=risk, variance_weight=5.0, smoothing=40.0, **weights)
