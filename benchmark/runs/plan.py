@@ -210,8 +210,10 @@ def plan(suite: Suite, order: Order, catalogue: Catalogue) -> Plan:
             served = [requests[c] for c in training.conditions if c in requests]
             variant = ""
             changed: Settings = {}
+            amended: list[str] = []
             if served and not (members or unfit):
                 settings, changed = _settings(catalogue[name], suite, training, order)
+                amended = _amended(catalogue[name], suite, training)
                 variant = variant_of(code, settings, data)
                 shared = (settings, code, data, order.given, order.device)
                 member = name in chosen_among
@@ -231,6 +233,7 @@ def plan(suite: Suite, order: Order, catalogue: Catalogue) -> Plan:
             for request in served:
                 request.variants[training.name] = variant
                 request.changed |= changed
+                request.of_task = sorted({*request.of_task, *amended})
                 request.by_hand |= {
                     k: changed[k] for k in order.settings.get(name, {}) if k in changed
                 }
@@ -250,6 +253,11 @@ def _shipped_trials(listing: Listing, suite: Suite) -> int | None:
     if suite.presets_of(suite.training_sets()[0].name) == suite.search_presets != suite.presets:
         return None  # This split gets the settings that the search started from.
     return next((declared[name] for name in reversed(suite.presets) if name in declared), None)
+
+
+def _amended(listing: Listing, suite: Suite, training: TrainingSet) -> list[str]:
+    own = set(suite.presets_of(training.name)) - set(suite.presets)
+    return [key for preset in own for key in adapter_of(listing).presets.get(preset, ())]
 
 
 def _settings(

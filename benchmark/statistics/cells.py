@@ -246,7 +246,8 @@ def _superseded(
     samples = sorted(((request, run) for request, run in runs if run), key=lambda s: s[0].asked)
     for request, run in samples[:-1]:
         last, latest = samples[-1]
-        shipped = run.settings.keys() - request.changed.keys() - last.changed.keys()
+        apart = {*request.changed, *last.changed, *request.of_task, *last.of_task}
+        shipped = run.settings.keys() - apart
         before, after = ({name: r.settings.get(name) for name in shipped} for r in (run, latest))
         if run.code != latest.code or digest_of(before) != digest_of(after):
             yield entry.board, entry.model, request.condition

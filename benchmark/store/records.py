@@ -179,6 +179,8 @@ class Request:
     asked: str = field(default_factory=now)
     by_hand: dict[str, Any] = field(default_factory=dict)
     """Those of `changed` that the user set, and not `tune`."""
+    of_task: list[str] = field(default_factory=list)
+    """Settings for which the model ships other values on this task than on the rest."""
 
     @property
     def condition(self) -> Condition:

@@ -17,7 +17,7 @@ from benchmark.errors import InputError
 from benchmark.suites import find_suite
 from benchmark.suites.counties import OPPSP, RANDSP
 from tests import toys
-from tests.processes import contents, stored
+from tests.processes import contents, stored, summary
 
 COUNTIES = {f"{state}{n:03}": toys.region(4, n) for state in ("06", "15") for n in range(10)}
 
@@ -274,3 +274,16 @@ def test_hawaii_gets_great_circles_and_old_counties_are_refused_until_repaired(l
     assert "Alaska" in refusal and "data fetch" in refusal
     lab.call("data", "fetch")
     assert prepared.load("counties").digest == data.digest
+
+
+def test_a_winner_of_one_task_is_no_other_version_of_the_model(lab):
+    lab.call("data", "fetch")
+    Path("mine.py").write_text(
+        "from baselines.laws import Gravity\nfrom benchmark import register\n"
+        "@register('mine')\nclass Mine(Gravity):\n"
+        "    presets = {'counties/oppsp': {'decay': 'power'}}\n"
+    )
+    options = "--plugin mine.py --models mine --tasks randsp,oppsp --seeds 1"
+    lab.call("run", "counties", *options.split())
+    assert {run.training: run.settings["decay"] for run in stored(lab.out)}["oppsp"] == "power"
+    assert [cell["status"] for cell in summary(lab.out).values()] == ["ok", "ok"]
