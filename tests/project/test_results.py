@@ -12,7 +12,7 @@ from benchmark.statistics.results import timing_caveat
 from benchmark.statistics.standings import contests
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board
-from benchmark.tuning.search import Result, choose
+from benchmark.suites import find_suite
 from tests.conftest import ROOT
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -24,20 +24,11 @@ README_COLUMNS = {
     "Redistribution": ("synthetic", "q2@1"),
     "Reversal": ("synthetic", "q3@1"),
 }
-DG = ["groupdro", "vrex", "irm", "dann"]
-DOUBLED = {
-    "synthetic": [],
-    "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp", "context-mlp", "field-mlp", *DG],
-}
+DOUBLED = {"synthetic": [], "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp"]}
 """The models that ship twice the steps that they were searched with, as docs/tuning.md says."""
-TIMED = [
-    ("synthetic", "base"),
-    ("counties", "RandSP"),
-    ("counties", "OppSP"),
-    ("counties, geography inputs", "RandSP"),
-    ("world", "from-tracts"),
-    ("world", "from-others"),
-]
+PROBE_OF = {"context-mlp": "scale-aware-mlp", "field-mlp": "pair-alloc-mlp"}
+"""On the counties, these controls take their probes' winners."""
+TIMED = [("synthetic", "base"), ("world", "from-tracts"), ("world", "from-others")]
 
 
 @pytest.fixture(scope="module")
@@ -67,13 +58,7 @@ def test_no_published_run_failed_or_is_missing(cells):
 def promised_seeds(cell):
     if cell.entry.about.deterministic and not cell.entry.draws_world:
         return 1
-    if cell.board.suite == "world":
-        return 10
-    if cell.board.inputs == "geography":
-        return 5
-    if str(cell.condition) == "geosp" and cell.model not in ("opflow", "pair-alloc-mlp"):
-        return 5
-    return 30
+    return {"synthetic": 30, "world": 10, "counties": 5}[cell.board.suite]
 
 
 def test_published_cells_have_the_seeds_that_the_docs_promise(cells):
@@ -112,7 +97,7 @@ def as_quoted(cell):
     return f"{sum(scores) / len(scores):.3f}"
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))])
+@pytest.mark.parametrize("page", sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]))
 def test_links_lead_to_files_and_headings(page):
     for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / link if link else page
@@ -122,16 +107,28 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize(("suite", "training"), [("synthetic", "base"), ("counties", "randsp")])
-def test_searched_models_had_one_budget_and_ship_their_winners(suite, training):
+@pytest.mark.parametrize(("suite", "searched"), [("synthetic", "base"), ("counties", "randsp")])
+def test_published_models_had_one_budget_and_ship_their_winners(cells, suite, searched):
     models = {name: listing.load() for name, listing in Catalogue().items()}
     searches = Folder(ROOT / "results").document("tuned", Board(suite))["models"]
     tunable = {name for name, model in models.items() if getattr(model, "search_space", {})}
-    assert searches.keys() == tunable
-    for name in tunable:
-        search, model = searches[name][training], models[name]
-        assert (len(search["trials"]), search["folds"], model.tuning_trials[suite]) == (10, 2, 10)
-        winner = choose([Result(one["row_kl"], one["cpu_seconds"]) for one in search["trials"]])
-        won = search["trials"][winner]["settings"]
-        doubled = {"steps": 2 * won["steps"]} if name in DOUBLED[suite] else {}
-        assert resolve(model, [suite], {}) == won | doubled, name
+    published = {cell.model for cell in cells if cell.board.suite == suite} & tunable
+    follows = PROBE_OF if suite == "counties" else {}
+    assert published and published <= {*searches, *follows}
+    assert {name for name in tunable if suite in models[name].tuning_trials} == {
+        *searches,
+        *follows,
+    }
+    for name in [*searches, *follows]:
+        own, model = searches[follows.get(name, name)], models[name]
+        trials = own[searched]["trials"]
+        assert (len(trials), own[searched]["folds"], model.tuning_trials[suite]) == (10, 2, 10)
+        risks = {searched: [trial["row_kl"] for trial in trials]}
+        risks |= {t: one["row_kl"] for t, one in own[searched].get("serves", {}).items()}
+        assert len(risks) == (11 if suite == "counties" else 1)
+        for training, risk in risks.items():
+            won = trials[risk.index(min(risk))]["settings"]
+            if follows.get(name, name) in DOUBLED[suite]:
+                won = won | {"steps": 2 * won["steps"]}
+            shipped = resolve(model, find_suite(suite).presets_of(training), {})
+            assert {key: shipped[key] for key in won} == won, (name, training)
