@@ -19,4 +19,4 @@ def test_the_tour_runs(tmp_path, monkeypatch):
     means = {model: float(row["mean"]) for (model, _), row in summary(tmp_path / "runs").items()}
     assert means["opflow"] < means["my-model"] < means["uniform"]
     assert r"\begin{tabular}" in str(notebook.cells).replace("\\\\", "\\")
-    assert len((tmp_path / "flows.csv").read_text().splitlines()) == 1 + 4 * 4
+    assert len((tmp_path / "predicted.csv").read_text().splitlines()) == 1 + 4 * 4

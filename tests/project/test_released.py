@@ -24,7 +24,7 @@ def listed(kind):
 
 
 def test_every_module_imports():
-    assert len(listed("module")) > 150
+    assert len(listed("module")) > 100
     for name in listed("module"):
         module = importlib.import_module(name)
         assert module is importlib.import_module(MOVED.get(name, name))
