@@ -58,6 +58,8 @@ def test_no_published_run_failed_or_is_missing(cells):
 def promised_seeds(cell):
     if cell.entry.about.deterministic and not cell.entry.draws_world:
         return 1
+    if str(cell.condition) == "geosp":
+        return 2
     return {"synthetic": 30, "world": 10, "counties": 5}[cell.board.suite]
 
 
