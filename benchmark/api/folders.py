@@ -69,10 +69,8 @@ def merge(
     overwrite: bool = False,
 ) -> merging.Merged:
     """Add results folders to `out`, and pack its scores into few files."""
-    sources, target = (
-        list(map(_with_scores, several(folders))),
-        Folder(Path(out).expanduser(), overwrite),
-    )
+    sources = list(map(_with_scores, several(folders)))
+    target = Folder(Path(out).expanduser(), overwrite)
     with target.lock():
         return merging.merge(sources, target, prune, append)
 

@@ -78,10 +78,8 @@ def run(
     arguments.check_given(given)
     if timing and scheduler is not None:
         raise InputError("--timing measures on one machine. Leave out --scheduler.")
-    catalogue, folder = (
-        Catalogue(arguments.several(plugins)),
-        Folder(Path(out).expanduser(), overwrite),
-    )
+    catalogue = Catalogue(arguments.several(plugins))
+    folder = Folder(Path(out).expanduser(), overwrite)
     workers = Workers(jobs, timeout, scheduler, debug)
     if not dry_run:
         workers.check_device(device)

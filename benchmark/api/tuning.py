@@ -65,10 +65,8 @@ def tune(
     arguments.check_whole(2, folds=folds)
     arguments.check_whole(1, trials=trials, seeds=seeds, jobs=jobs)
     arguments.check_whole(0, first_seed=first_seed, split_seed=split_seed)
-    catalogue, folder = (
-        Catalogue(arguments.several(plugins)),
-        TrialFolder(Path(out).expanduser(), overwrite),
-    )
+    catalogue = Catalogue(arguments.several(plugins))
+    folder = TrialFolder(Path(out).expanduser(), overwrite)
     workers = Workers(jobs, timeout, scheduler, debug)
     if not dry_run:
         workers.check_device(device)

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from benchmark.cli.options import whole_number
+from benchmark.cli.options import keywords, whole_number
 
 
 def assignment(text: str) -> tuple[str, str]:
@@ -63,15 +63,5 @@ def columns(args: argparse.Namespace) -> dict[str, list[str]]:
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
-    plain = (
-        "ignore",
-        "drop_unknown",
-        "crs",
-        "distance_unit",
-        "encoding",
-        "decimal",
-        "id_length",
-        "sheet",
-        "accept",
-    )
-    return {"columns": columns(args)} | {option: getattr(args, option) for option in plain}
+    plain = "ignore drop_unknown crs distance_unit encoding decimal id_length sheet accept"
+    return {"columns": columns(args)} | keywords(args, plain)
