@@ -11,6 +11,7 @@ from benchmark import register
 class GBRT(BoostedTrees):
     """Gradient-boosted regression trees from a pair's vector to its count."""
 
+    default_in = ["world", "imported"]
     citation = (
         "Friedman (2001), Greedy function approximation: a gradient boosting machine, Annals of "
         "Statistics 29(5), doi:10.1214/aos/1013203451"

@@ -56,6 +56,7 @@ class DeepGravity(NeuralAdapter):
     """A deep network scores each pair, and a softmax shares out each origin's outflow."""
 
     family = "deep"
+    default_in = ["world"]
     citation = (
         "Simini et al. (2021), A Deep Gravity model for mobility flows generation, Nature "
         "Communications 12, 6576, doi:10.1038/s41467-021-26752-4"

@@ -35,6 +35,7 @@ class DomainGeneralisation(PairAllocMLP):
 class GroupDRO(DomainGeneralisation):
     """Minimises Σ q_e·R_e, while the weights q drift towards the worst domains."""
 
+    default_in = ["synthetic", "world"]
     citation = (
         "Sagawa et al. (2020), Distributionally robust neural networks for group shifts: on the "
         "importance of regularization for worst-case generalization, arXiv:1911.08731"
@@ -83,6 +84,7 @@ class Annealed(DomainGeneralisation):
 class VREx(Annealed):
     """Minimises mean(R) + λ·Var(R) over domains."""
 
+    default_in = ["synthetic", "world"]
     citation = (
         "Krueger et al. (2021), Out-of-distribution generalization via risk extrapolation, ICML, "
         "arXiv:2003.00688"
@@ -117,6 +119,7 @@ def irm_penalty(scores: Tensor, batch: Batch) -> Tensor:
 class IRM(Annealed):
     """Minimises mean(R) + λ·(the IRMv1 penalty): no domain should want the scores rescaled."""
 
+    default_in = ["synthetic", "world"]
     citation = "Arjovsky et al. (2019), Invariant risk minimization, arXiv:1907.02893"
     presets = {
         **PairAllocMLP.presets,
@@ -136,6 +139,7 @@ class IRM(Annealed):
 class DANN(DomainGeneralisation):
     """Learns hidden features from which a discriminator cannot tell the domain."""
 
+    default_in = ["synthetic", "world"]
     citation = (
         "Ganin et al. (2016), Domain-adversarial training of neural networks, Journal of Machine "
         "Learning Research 17(59)"
@@ -193,5 +197,6 @@ class BestDG(Selection):
     """Per seed, the best on validation of GroupDRO, VREx, IRM and DANN."""
 
     family = "domain-generalisation"
+    default_in = ["synthetic", "world"]
     citation = "Liu et al., OpFlow (BestDG)"
     members = ("groupdro", "vrex", "irm", "dann")

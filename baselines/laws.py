@@ -52,6 +52,7 @@ class FittedLaw(Law):
 class Gravity(FittedLaw):
     """Production-constrained gravity: α·log o_j − β·c_ij."""
 
+    default_in = ["quick", "synthetic", "world", "imported"]
     citation = (
         "Wilson (1971), A family of spatial interaction models, and associated developments, "
         "Environment and Planning A 3(1), doi:10.1068/a030001"
@@ -82,6 +83,8 @@ class Gravity(FittedLaw):
 class GravityPower(Gravity):
     """Production-constrained gravity with power decay: α·log o_j − β·log d_ij."""
 
+    default_in = ["synthetic", "world"]
+
     decay: Literal["exponential", "power"] = "power"
 
 
@@ -95,6 +98,7 @@ def competition(env: Environment, bandwidth: float) -> Array:
 class CompetingDestinations(Gravity):
     """Gravity with the opportunities around a destination: α·log o_j − β·c_ij + γ·ℓ_j."""
 
+    default_in = ["synthetic", "world", "imported"]
     citation = (
         "Fotheringham (1983), A new set of spatial-interaction models: the theory of competing "
         "destinations, Environment and Planning A 15(1), doi:10.1068/a150015"
@@ -130,6 +134,7 @@ def stopping_potential(opportunity: Array, between: Array, rate: float) -> Array
 class InterveningOpportunities(FittedLaw):
     """A trip stops at each opportunity with one chance: log(1 − exp(−η·o_j)) − η·s_ij."""
 
+    default_in = ["synthetic", "world", "imported"]
     citation = (
         "Stouffer (1940), Intervening opportunities: a theory relating mobility and distance, "
         "American Sociological Review 5(6), doi:10.2307/2084520; Schneider (1959), Gravity models "
@@ -158,6 +163,7 @@ class InterveningOpportunities(FittedLaw):
 class Radiation(Law):
     """Nothing is fitted: log o_j − log(M_i + s_ij) − log(M_i + s_ij + o_j)."""
 
+    default_in = ["synthetic", "world", "imported"]
     citation = (
         "Simini, González, Maritan, Barabási (2012), A universal model for mobility and migration "
         "patterns, Nature 484, doi:10.1038/nature10856"
@@ -174,6 +180,7 @@ class BestClassical(Selection):
     """Per seed, the best on validation of gravity, intervening opportunities and radiation."""
 
     family = "classical"
+    default_in = ["synthetic", "world"]
     citation = "Liu et al., OpFlow (BestClassical)"
     members = ("gravity", "intervening-opportunities", "radiation")
 
@@ -183,6 +190,7 @@ class BestLaw(Selection):
     """Per seed, the best on validation of all eight classical laws."""
 
     family = "classical"
+    default_in = ["synthetic", "world"]
     members = (
         "gravity",
         "gravity-power",

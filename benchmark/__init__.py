@@ -5,29 +5,27 @@ from typing import TYPE_CHECKING, Any
 
 from benchmark.contract import Adapter, Environment, NotApplicable, Observation, Selection
 from benchmark.errors import InputError
-from benchmark.moved import forward_old_paths
 from benchmark.registry import register
 
 if TYPE_CHECKING:
+    from benchmark.api.data import import_data
     from benchmark.api.folders import carry_over
-    from benchmark.api.models import evaluate, fit, load_model, load_task, predict
+    from benchmark.api.models import evaluate, fit, load_model, load_task
+    from benchmark.api.predicting import predict
     from benchmark.api.results import load_results
     from benchmark.api.running import run
     from benchmark.api.tuning import tune
-    from benchmark.importing import import_data
-
-forward_old_paths()
 
 # Each is imported when first used, so that a model's `from benchmark import Adapter` stays quick.
 _VERBS = {
     "carry_over": "api.folders",
     "evaluate": "api.models",
     "fit": "api.models",
-    "import_data": "importing",
+    "import_data": "api.data",
     "load_model": "api.models",
     "load_results": "api.results",
     "load_task": "api.models",
-    "predict": "api.models",
+    "predict": "api.predicting",
     "run": "api.running",
     "tune": "api.tuning",
 }

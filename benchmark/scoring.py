@@ -1,15 +1,18 @@
-"""From a fitted model to checked predictions, and from those to scores."""
+"""How a model is fitted and scored. All that this module imports is part of every run's code."""
 
+import contextlib
 import copy
 import random
 import sys
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from benchmark import metrics
 from benchmark.contract import (
     Adapter,
     Array,
@@ -18,7 +21,25 @@ from benchmark.contract import (
     normalise_rows,
     only_allocates,
 )
-from benchmark.margins import Given, balance, scale_to_outflows
+from benchmark.evidence import Given, balance, scale_to_outflows
+from benchmark.metrics import measure, row_cpc, row_kl
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""For a process that has not yet loaded its libraries."""
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """For the libraries that this process has loaded."""
+    with contextlib.ExitStack() as stack:
+        if torch := sys.modules.get("torch"):
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        stack.enter_context(threadpool_limits(1))
+        yield
+
 
 ROW_SUM_TOLERANCE = 1e-4
 
@@ -141,16 +162,92 @@ def score(prediction: Prediction, case: Case) -> dict[str, Any]:
     """One environment's metrics, with what reports need to know about it."""
     env, oracle, allocation = case.env, case.oracle, prediction.allocation
     target = oracle.allocation if oracle else normalise_rows(case.flows, np.zeros((), bool))
-    scores = {
-        "env": env.name,
-        "group": env.group,
-        "stratum": case.stratum,
-        "zones": env.size,
-        "origins": int(target.any(axis=1).sum()),
-        "row_kl": metrics.row_kl(target, allocation),
-        "row_cpc": metrics.row_cpc(target, allocation),
+    inputs: dict[str, Any] = {
+        "target": target,
+        "allocation": allocation,
+        "candidates": env.candidates,
     }
     if oracle:
-        potential, temperature = oracle.potential, oracle.temperature
-        scores["pmse"] = metrics.pmse(potential, allocation, env.candidates, temperature)
-    return scores | metrics.count_metrics(case.flows, prediction.counts, env.candidates)
+        inputs |= {"potential": oracle.potential, "temperature": oracle.temperature}
+    if env.candidates.any():
+        inputs |= {"flows": case.flows, "observed": case.flows[env.candidates]}
+        inputs |= {"counts": prediction.counts, "predicted": prediction.counts[env.candidates]}
+    described = {"env": env.name, "group": env.group, "stratum": case.stratum, "zones": env.size}
+    return described | {"origins": int(target.any(axis=1).sum())} | measure(inputs)
+
+
+Rows = list[dict[str, Any]]
+
+
+class Environments(Protocol):
+    @property
+    def train(self) -> Sequence[Observation]: ...
+    @property
+    def val(self) -> Sequence[Observation]: ...
+    @property
+    def tests(self) -> Mapping[Any, Sequence[Case]]: ...
+
+
+class Scored(NamedTuple):
+    diagnostics: dict[str, Any]
+    validation: Rows
+    tests: dict[str, Rows]
+    origins: dict[str, dict[str, Rows]]
+    """By condition and environment, a row per origin that sends somebody."""
+
+
+def _by_origin(prediction: Prediction, case: Case) -> Rows:
+    target = normalise_rows(case.flows, np.zeros((), bool))
+    pairs = [(target[[i]], prediction.allocation[[i]]) for i in np.flatnonzero(target.any(axis=1))]
+    return [{"row_kl": row_kl(*pair), "row_cpc": row_cpc(*pair)} for pair in pairs]
+
+
+def _alone_in_their_group(cases: Sequence[Case]) -> list[Case]:
+    sizes = Counter(case.env.group for case in cases)
+    return [case for case in cases if sizes[case.env.group] == 1]
+
+
+def fit_and_score(
+    adapter: type[Adapter],
+    settings: Mapping[str, Any],
+    split: Environments,
+    *,
+    seed: int,
+    device: str,
+    given: Given,
+    validates: bool,
+    averages_groups: bool,
+    fitting: AbstractContextManager,
+    predicting: AbstractContextManager,
+) -> Scored:
+    """`fitting` and `predicting` time those two stages.
+
+    Where scores are averaged by group, a group of one region has its origins scored too, since its
+    interval can only resample those.
+    """
+    with fitting:
+        model = construct(adapter, settings, seed, device)
+        fitted = Fitted(model, split.train, split.val)
+    diagnostics = model.diagnostics()
+    scored: dict[Case, dict] = {}  # Conditions may share environments.
+    lone = {
+        str(c): _alone_in_their_group(cases) for c, cases in split.tests.items() if averages_groups
+    }
+    origins: dict[Case, Rows] = {case: [] for cases in lone.values() for case in cases}
+
+    def scores(cases: Sequence[Case]) -> Rows:
+        for case in cases:
+            if case not in scored:
+                with predicting:
+                    prediction = fitted.predict(case.env)
+                prediction = constrain(prediction, case, given)
+                scored[case] = score(prediction, case)
+                if case in origins:
+                    origins[case] = _by_origin(prediction, case)
+        return [scored[case] for case in cases]
+
+    # Tests come first, so that their scores never depend on whether validation is scored.
+    tests = {str(condition): scores(cases) for condition, cases in split.tests.items()}
+    validation = scores([Case(seen.env, seen.flows) for seen in split.val if validates])
+    by_origin = {c: {case.env.name: origins[case] for case in cases} for c, cases in lone.items()}
+    return Scored(diagnostics, validation, tests, by_origin)

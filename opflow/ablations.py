@@ -17,6 +17,8 @@ class Ablation(OpFlow):
 class NoRankPrefix(Ablation):
     """OpFlow without the intervening opportunity."""
 
+    default_in = ["synthetic"]
+
     rank_prefix: bool = False
 
 
@@ -24,6 +26,8 @@ class NoRankPrefix(Ablation):
 @dataclass
 class NoLocalField(Ablation):
     """OpFlow without the local opportunity field."""
+
+    default_in = ["synthetic"]
 
     local_field: bool = False
 
@@ -33,6 +37,8 @@ class NoLocalField(Ablation):
 class NoGates(Ablation):
     """OpFlow with every gate fixed at 1."""
 
+    default_in = ["synthetic"]
+
     gates: bool = False
 
 
@@ -40,6 +46,8 @@ class NoGates(Ablation):
 @dataclass
 class NoInteraction(Ablation):
     """OpFlow without the interaction term."""
+
+    default_in = ["synthetic"]
 
     interaction: bool = False
 
@@ -49,6 +57,8 @@ class NoInteraction(Ablation):
 class NoMonotonicity(Ablation):
     """OpFlow without the monotonicity penalty."""
 
+    default_in = ["synthetic"]
+
     monotonicity_weight: float = 0.0
 
 
@@ -57,6 +67,8 @@ class NoMonotonicity(Ablation):
 class NoRobustLoss(Ablation):
     """OpFlow trained on the mean risk."""
 
+    default_in = ["synthetic", "world"]
+
     risk: Literal["worst", "mean"] = "mean"
 
 
@@ -64,5 +76,7 @@ class NoRobustLoss(Ablation):
 @dataclass
 class NoScaleIsolation(Ablation):
     """OpFlow without its stop-gradients."""
+
+    default_in = ["synthetic"]
 
     scale_isolation: bool = False

@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmark import Observation
 from benchmark.registry import Catalogue
-from benchmark.registry.identity import fingerprint
+from benchmark.registry.fingerprint import fingerprint
 from benchmark.suites import Condition, Split, Suite, TrainingSet
 from synthetic import interventions
 from synthetic.interventions import SEVERITIES, environments
@@ -14,13 +14,6 @@ from synthetic.process import TEST, TRAIN, VAL
 
 BASE = Condition("base")
 STRESS = [Condition("q2", 1.0), Condition("q3", 1.0)]
-LAWS = ("gravity", "competing-destinations", "intervening-opportunities", "radiation")
-LATER_LAWS = (
-    "gravity-power",
-    "extended-radiation",
-    "universal-opportunity",
-    "population-weighted-opportunities",
-)
 
 
 def _sweep(task: str) -> list[Condition]:
@@ -46,12 +39,6 @@ class Synthetic(Suite):
 
     def tasks(self) -> dict[str, list[Condition]]:
         return dict(sorted((super().tasks() | {"q4": STRESS}).items()))
-
-    def default_models(self, catalogue: Catalogue) -> list[str]:
-        families = ("floor", "probe", "domain-generalisation", "opflow")
-        chosen = [name for name, listing in catalogue.items() if listing.family in families]
-        chosen.remove("context-mlp")
-        return [*chosen, *LAWS, *LATER_LAWS, "best-classical", "best-law"]
 
     def lineup(
         self, catalogue: Catalogue, models: Sequence[str] | None, tasks: Sequence[str] | None
@@ -109,9 +96,6 @@ class Quick(Synthetic):
 
     def tasks(self) -> dict[str, list[Condition]]:
         return Suite.tasks(self)
-
-    def default_models(self, catalogue: Catalogue) -> list[str]:
-        return ["uniform", "gravity", "raw-count-mlp", "pair-alloc-mlp", "opflow"]
 
     def lineup(
         self, catalogue: Catalogue, models: Sequence[str] | None, tasks: Sequence[str] | None

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from benchmark.threads import ONE_THREAD
+from benchmark.scoring import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 # Shrinking a failed example of a whole import takes minutes.
@@ -50,8 +50,7 @@ def lab(tmp_path, monkeypatch, capfd):
     """The test's folder as the working one, with quick models that the test can steer."""
     from tests.lab import Lab, write_summary_only
 
-    for verbs in ("running", "folders"):
-        monkeypatch.setattr(f"benchmark.api.{verbs}.write_report", write_summary_only)
+    monkeypatch.setattr("benchmark.api.results.write_report", write_summary_only)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setenv("SWITCHES", str(tmp_path / "switches"))
@@ -73,7 +72,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def _counties_home(shared, tmp_path_factory):
-    from benchmark.data.fetch import fetch
+    from benchmark.suites.counties_data import fetch
 
     home = tmp_path_factory.mktemp("counties")
     with pytest.MonkeyPatch.context() as patch:

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmark.cli import main
 from benchmark.files import write_whole
-from benchmark.report.formats.spreadsheets import summary_csv
+from benchmark.report.spreadsheets import summary_csv
 from tests import toys
 from tests.processes import MODELS, Command
 
@@ -15,7 +15,7 @@ Fit = namedtuple("Fit", "model seed parent")
 Output = namedtuple("Output", "out err")
 
 
-def write_summary_only(folder, cells, second_core=False, ranked=()):
+def write_summary_only(folder, cells, *_):
     """Stands in for the whole report, whose figures would take most of these tests' time."""
     write_whole(folder.path / "summary.csv", summary_csv(cells))
 

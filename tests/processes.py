@@ -82,7 +82,7 @@ def workers_in(folder):
 
 def _is_worker(process):
     with contextlib.suppress(psutil.Error):
-        return "benchmark.runs.serve" in process.cmdline()
+        return "benchmark.runs.workers" in process.cmdline()
     return False
 
 
@@ -108,5 +108,7 @@ def summary(folder):
 
 def contents(folder):
     """The bytes of each file below a folder, lock files aside."""
-    files = [path for path in folder.rglob("*") if path.is_file() and path.name != ".lock"]
+    files = [
+        path for path in folder.rglob("*") if path.is_file() and not path.name.endswith(".lock")
+    ]
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pandas as pd
 
-from benchmark.data import prepared
-from benchmark.importing import import_data
+from benchmark import import_data
+from benchmark.suites import prepared
 
 IDS = ["01001", "01003", "01005", "01007", "01009", "01011", "01013"]
 

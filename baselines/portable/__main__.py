@@ -13,14 +13,13 @@ from baselines.portable.model import Portable
 from baselines.portable.pretrained import sizes
 from baselines.portable.weights import SHIPPED, write_weights
 from benchmark import InputError, Observation
-from benchmark.data.world.sets import SETS
 from benchmark.errors import say
 from benchmark.files import write_whole
 from benchmark.progress import progress
 from benchmark.registry.settings import resolve
-from benchmark.scoring import trips_per_head
+from benchmark.scoring import one_thread, trips_per_head
 from benchmark.suites.world import World, observations
-from benchmark.threads import one_thread
+from benchmark.suites.world_data import SETS
 
 UNSEEN = "be-work"
 """Its licence is non-commercial. It is never trained on, and takes part in no choice."""

@@ -36,6 +36,7 @@ class Portable(Recipe, Adapter):
     mass alone, trained on merged zones as well as the observed ones."""
 
     family = "deep"
+    default_in = ["world"]
     citation = "This benchmark"
     row_notes = ("ours", "derived-features")
     tuning_trials = {"synthetic": 10, "world": 20}

@@ -44,6 +44,7 @@ class Pretrained(Adapter):
     only, and learns nothing from the data it is given."""
 
     family = "deep"
+    default_in = ["imported"]
     citation = "This benchmark"
     row_notes = ("ours", "derived-features")
     deterministic = True

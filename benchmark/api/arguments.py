@@ -1,22 +1,31 @@
-"""Checking what Python callers pass, as the command line's parser checks its options."""
+"""Checking what callers pass, and the options that name models and tasks."""
 
 import itertools
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, get_args
+from typing import Annotated, Any, get_args
 
 from benchmark.errors import InputError, unknown
-from benchmark.margins import Given
+from benchmark.evidence import Given
+from benchmark.options import Option
 from benchmark.registry import AnyModel, Catalogue
-from benchmark.registry.settings import Settings
+from benchmark.registry.settings import Settings, parse_assignments
 from benchmark.runs.plan import Order
 
-Paths = str | Path | Sequence[str | Path]
-Models = AnyModel | Sequence[AnyModel] | None
-Names = str | Sequence[str] | None
-ByModel = Mapping[str, Any] | None
+Models = Annotated[AnyModel | Sequence[AnyModel] | None, Option("A,B")]
+Names = Annotated[str | Sequence[str] | None, Option("A,B")]
+Tasks = Annotated[
+    Names,
+    Option(
+        help="Instead of all. synthetic: base, q1 to q5; counties: randsp, geosp, oppsp; world: "
+        "from-tracts, from-others"
+    ),
+]
+ByModel = Annotated[
+    Mapping[str, Any] | None,
+    Option("MODEL.FIELD=VALUE", "Change a setting", "--set", repeats=True, parse=parse_assignments),
+]
 """{"model": {"field": value}}, or {"model.field": value}."""
 
 
@@ -29,7 +38,7 @@ def several(value: Any) -> list[Any]:
 def names(value: Any) -> list[Any] | None:
     """As `several`, where text may hold names with commas between them. None stays."""
     if isinstance(value, str):
-        value = [name.strip() for name in value.split(",") if name.strip()]
+        value = list(dict.fromkeys(filter(None, map(str.strip, value.split(",")))))
     if value is not None and not (value := several(value)):
         raise InputError("A list of models or tasks is empty. Name some, or leave it out.")
     return value
@@ -37,7 +46,9 @@ def names(value: Any) -> list[Any] | None:
 
 def check_whole(least: int, **values: Any) -> None:
     for name, value in values.items():
-        if value is not None and not (isinstance(value, numbers.Integral) and int(value) >= least):
+        if value is not None and not (
+            isinstance(value, numbers.Integral) and least <= int(value) < 2**31
+        ):
             raise InputError(f"{name}={value!r}: expected a whole number of at least {least}.")
 
 

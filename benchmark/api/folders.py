@@ -4,31 +4,46 @@ import contextlib
 import functools
 import random
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Annotated
 
 from benchmark.api import arguments
-from benchmark.api.arguments import Models, Paths, several
+from benchmark.api.arguments import Models, several
 from benchmark.api.results import Results, load_results
 from benchmark.api.tuning import folds_behind
-from benchmark.data import prepared
 from benchmark.errors import InputError, say
+from benchmark.options import (
+    DryRun,
+    Jobs,
+    Option,
+    Out,
+    Overwrite,
+    Paths,
+    Plugins,
+    ResultsFolder,
+)
 from benchmark.registry import Catalogue
-from benchmark.report.write import write_report
-from benchmark.runs import carrying, repeating
-from benchmark.runs.carrying import Outcome
+from benchmark.runs.carry_over import (
+    Changed,
+    Group,
+    Outcome,
+    Restated,
+    difference,
+    prove_unchanged,
+    same_processor,
+    score_count,
+)
 from benchmark.runs.driver import Workers
 from benchmark.runs.earlier import Archive
-from benchmark.runs.outdated import Changed, Group, Restated
+from benchmark.runs.execute import versions
 from benchmark.runs.plan import describe, row_notes
-from benchmark.runs.provenance import versions
 from benchmark.statistics.freshness import where_from
-from benchmark.statistics.standings import Contest
 from benchmark.store import merge as merging
 from benchmark.store.folder import Folder
 from benchmark.store.records import TRIALS, Board
-from benchmark.suites import Suite, TrainingSet, find_suite
+from benchmark.suites import Suite, TrainingSet, find_suite, prepared
 from benchmark.text import aligned
 
 
@@ -39,40 +54,54 @@ def _with_scores(path: str | Path, overwrite: bool = False) -> Folder:
 
 
 def report(
-    folder: str | Path = "runs",
+    folder: ResultsFolder = "runs",
     published: bool = False,
     *,
-    plugins: Paths = (),
-    overwrite: bool = False,
+    plugins: Plugins = (),
+    overwrite: Overwrite = False,
 ) -> Results:
-    """Rewrite the tables, figures and pages of a folder from its stored scores."""
+    """Rewrite the tables, figures and pages of a folder from its stored scores.
+
+    Args:
+        published: Add the published rows
+    """
     results = load_results(folder, published, plugins=plugins)
-    rewrite(folder, results, overwrite=overwrite)
+    try:
+        results.write_report(Folder(Path(folder).expanduser(), overwrite), second_core=True)
+    except InputError:
+        print(results)  # A folder that cannot be written still shows its scores.
+        raise
     return results
 
 
-def rewrite(
-    folder: str | Path, results: Results, ranked: Sequence[Contest] = (), overwrite: bool = False
-) -> None:
-    write_report(
-        Folder(Path(folder).expanduser(), overwrite), results.cells, second_core=True, ranked=ranked
-    )
-    say(f"The report is in {folder}.")
-
-
 def merge(
-    folders: Paths,
-    out: str | Path = "runs",
+    folders: Annotated[Paths, Option("DIR", positional=True, repeats=True)],
+    out: Out = "runs",
     *,
     prune: bool = False,
     append: bool = False,
-    overwrite: bool = False,
+    compact: bool = False,
+    overwrite: Overwrite = False,
 ) -> merging.Merged:
-    """Add results folders to `out`, and pack its scores into few files."""
+    """Combine results folders, and pack their scores into few files.
+
+    Args:
+        folders: Those to add to --out. Name --out itself to pack it in place
+        prune: Drop runs of code, settings or data that have since been replaced
+        append: Leave packs as they are, for a folder that is kept in git
+        compact: Round each environment's scores to save space. Every mean stays as it is
+    """
     sources = list(map(_with_scores, several(folders)))
     target = Folder(Path(out).expanduser(), overwrite)
     with target.lock():
-        return merging.merge(sources, target, prune, append)
+        merged = merging.merge(sources, target, prune, append, compact)
+    if merged.replaced:
+        fate = "They were dropped." if prune else "--prune drops them."
+        say(f"{merged.replaced:,} runs are of code, settings or data since replaced. {fate}")
+    if merged.spared:
+        say(f"{merged.spared:,} outdated runs are kept until the runs that replace them finish.")
+    say(f"To bring its report up to date: python -m benchmark report {out}")
+    return merged
 
 
 def _restated(catalogue: Catalogue) -> Restated:
@@ -100,6 +129,11 @@ class CarriedOver:
     """Printing it gives a line for each model and board that was not current."""
 
     outcomes: list[Outcome]
+    dry_run: bool = False
+
+    @property
+    def failures(self) -> int:
+        return 0 if self.dry_run else len(self.left)
 
     @property
     def left(self) -> list[Outcome]:
@@ -108,7 +142,7 @@ class CarriedOver:
 
     def __repr__(self) -> str:
         def line(one: Outcome) -> list[str]:
-            edited = f". Edited: {', '.join(one.edited)}" * bool(one.edited)
+            edited = f". Edited: {', '.join(one.edited)}" if one.edited else ""
             return [str(one.board), one.model, f"{one.runs:,}", one.status, one.detail + edited]
 
         rows = [line(one) for one in self.outcomes if one.status != "current"]
@@ -121,19 +155,26 @@ class CarriedOver:
 
 
 def carry_over(
-    folder: str | Path = "runs",
+    folder: ResultsFolder = "runs",
     models: Models = None,
     *,
-    plugins: Paths = (),
-    old: Paths = (),
-    jobs: int | None = None,
-    dry_run: bool = False,
-    overwrite: bool = False,
+    plugins: Plugins = (),
+    old: Annotated[Paths, Option("CODE", repeats=True)] = (),
+    jobs: Jobs = None,
+    dry_run: DryRun = False,
+    overwrite: Overwrite = False,
 ) -> CarriedOver:
-    """Keep the stored runs of edited models whose scores are proved not to have changed.
+    """Prove that edited code scores as before, and keep its stored runs.
 
-    `old` names the earlier code, for runs of another processor: a checkout, wheel or commit of the
-    benchmark, or a copy of a plugin. The latest commits are searched anyway.
+    Args:
+        models: Instead of all
+        old: The earlier code, for runs of another processor: a checkout, wheel or commit of the
+            benchmark, or a copy of your plugin. The latest commits are searched anyway
+
+    Examples:
+        carry-over                          after upgrading the benchmark
+        carry-over runs --plugin mine.py    after tidying your model
+        carry-over runs --old earlier.whl   for runs that another processor made
     """
     arguments.check_whole(1, jobs=jobs)
     own, catalogue = _with_scores(folder, overwrite), Catalogue(several(plugins))
@@ -142,20 +183,18 @@ def carry_over(
     lock = contextlib.nullcontext() if dry_run else own.lock()
     with lock, tempfile.TemporaryDirectory() as scratch:
         archive = Archive(several(old), files, chosen or list(catalogue), Path(scratch))
-        found = carrying.carry_over(
-            own, _restated(catalogue), archive, Workers(jobs), chosen, dry_run
-        )
+        found = prove_unchanged(own, _restated(catalogue), archive, Workers(jobs), chosen, dry_run)
         if not dry_run:
             _describe_anew(own, catalogue, found)
     if any(outcome.status == "kept" for outcome in found):
         say(f"Next: python -m benchmark report {folder}")
-    return CarriedOver(found)
+    return CarriedOver(found, dry_run)
 
 
 def _describe_anew(folder: Folder, catalogue: Catalogue, outcomes: list[Outcome]) -> None:
     """Citations and notes are no code, so a row takes the present ones whatever became of it."""
     tried = {(one.board, one.model) for one in outcomes}
-    stored = folder.records().values()
+    stored = folder.runs().values()
     for entry in folder.entries():
         name, old = entry.about.registered or entry.model, entry.about
         if name in catalogue and ((entry.board, entry.model) in tried or old.members):
@@ -170,19 +209,29 @@ def _describe_anew(folder: Folder, catalogue: Catalogue, outcomes: list[Outcome]
 
 
 def repeat(
-    folder: str | Path = "runs",
+    folder: ResultsFolder = "runs",
     count: int = 3,
     *,
     suite: str | None = None,
     seed: int | None = None,
     any_processor: bool = False,
-    plugins: Paths = (),
+    plugins: Plugins = (),
 ) -> Iterator[tuple[bool, str]]:
-    """Do stored runs again, picked at random. For each: whether all is the same, and an account."""
+    """Do some stored runs again, picked at random, and compare every score.
+
+    In Python it yields, for each, whether all is the same, and an account.
+
+    Args:
+        count: How many
+        suite: Pick from this suite only
+        seed: Of the pick; by default it differs each time
+        any_processor: Also pick runs of other kinds of processor
+    """
+    arguments.check_whole(1, count=count)
     catalogue = Catalogue(several(plugins))
     stored = [
         record
-        for key, record in sorted(_with_scores(folder).records().items())
+        for key, record in sorted(_with_scores(folder).runs().items())
         if record.status == "ok"
         and key.model in catalogue
         and not key.board.suite.startswith(TRIALS)
@@ -192,7 +241,7 @@ def repeat(
         raise InputError(f"{folder} holds no such runs. For your own models, add --plugin.")
     if not any_processor:
         here, total = versions()["processor"], len(stored)
-        if not (stored := list(filter(repeating.same_processor, stored))):
+        if not (stored := list(filter(same_processor, stored))):
             raise InputError(
                 f"No run in {folder} was made on this kind of processor ({here}). "
                 "Pass --any-processor, and expect small differences."
@@ -207,7 +256,7 @@ def repeat(
             continue
         run = replace(run, seed=record.seed)
         (again,) = Workers().carry_out([run])
-        found = repeating.difference(record, again)
+        found = difference(record, again)
         if again.key != record.key:
             found = f"its code or data has changed since it was stored; {found or 'no score has'}"
-        yield not found, f"{run}: {found or f'all {repeating.count(record):,} scores are the same'}"
+        yield not found, f"{run}: {found or f'all {score_count(record):,} scores are the same'}"

@@ -1,26 +1,29 @@
-"""The verbs for one model in this process: load a task, fit, evaluate, save, load and predict."""
+"""The verbs for one model in this process: load a task, fit, evaluate, save and load."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 
-from benchmark.api.arguments import Paths, check_given, several
+from benchmark.api.arguments import ByModel, check_given, several
 from benchmark.contract import Adapter
 from benchmark.errors import InputError, say
-from benchmark.margins import Given
-from benchmark.predicting import predict
-from benchmark.predicting.fitting import Recipe, applicable
-from benchmark.predicting.inputs import reads_features
-from benchmark.predicting.result import check_figure
-from benchmark.predicting.tasks import Task, find_task
+from benchmark.evidence import Given
+from benchmark.files import say_written
+from benchmark.options import (
+    Inputs,
+    Option,
+    Overwrite,
+    Plugins,
+    SplitSeed,
+)
+from benchmark.planning.fitting import Recipe, Task, applicable, find_task
+from benchmark.planning.flows import check_figure
+from benchmark.planning.inputs import reads_features
 from benchmark.registry import AnyModel
 from benchmark.saving import FittedModel, at_work, check_destination, load
 from benchmark.scoring import Fitted, constrain, score
-from benchmark.suites.seen import why_unfit
-
-__all__ = ["FittedModel", "Task", "evaluate", "fit", "load_model", "load_task", "predict"]
+from benchmark.suites.overlap import why_unfit
 
 
 def load_task(
@@ -30,8 +33,8 @@ def load_task(
     fold: str | int | None = None,
     severity: float | None = None,
     seed: int = 0,
-    split_seed: int = 0,
-    inputs: str = "standard",
+    split_seed: SplitSeed = 0,
+    inputs: Inputs = "standard",
 ) -> Task:
     """One task's data: `.train` and `.val` with their flows, and `.test` without.
 
@@ -48,27 +51,46 @@ def load_task(
 
 
 def fit(
-    model: AnyModel,
-    task: Task | str,
+    model: Annotated[AnyModel, Option("NAME")],
+    task: Annotated[Task | str, Option("SUITE", positional=True)],
     *,
+    hold_out: Annotated[str | None, Option("TASK", flag="--task")] = None,
+    inputs: Inputs = "standard",
+    split_seed: SplitSeed = 0,
     seed: int | None = None,
-    settings: Mapping[str, Any] | None = None,
-    plugins: Paths = (),
+    settings: ByModel = None,
+    plugins: Plugins = (),
     device: str | None = None,
-    out: str | Path | None = None,
-    figure: str | Path | None = None,
-    overwrite: bool = False,
+    out: Annotated[str | Path | None, Option("FILE", required=True)] = None,
+    figure: Annotated[str | Path | None, Option("FILE")] = None,
+    overwrite: Overwrite = False,
 ) -> FittedModel:
-    """Fit a model in this process, on one thread, exactly as `run` does for that seed.
+    """Fit a model in this process, exactly as `run` does for that seed, and save it.
 
-    `model` is a name, a class or an instance. Settings that neither `settings` nor the instance
-    spells out come from the suite's presets. The instance itself stays unfitted: use the result.
-    `task` comes from `load_task`; a suite's name stands for all of its data.
+    In Python `model` is a name, a class or an instance, and `task` may come from `load_task`.
+    Settings that neither `settings` nor the instance spells out come from the suite's presets. The
+    instance itself stays unfitted: use the result. Both paths are checked before the fit.
 
-    `out` saves the model, and `figure` draws its test environments as `evaluate` does. Both paths
-    are checked before the fit.
+    Args:
+        model: See `list`
+        task: The data to fit on: counties, world, or an imported data set
+        hold_out: Fit on this task's training set, not on all the data: randsp, geosp/pacific, q2@1
+        seed: Of training; by default 0
+        device: The PyTorch device of a neural model
+        out: The saved model, such as my.model
+        figure: With a task, draw predicted against observed flows on its test set
+
+    Examples:
+        fit town --model gbrt --out town.model                                  on all of your data
+        fit counties --task randsp --model opflow --out a.model --figure a.png  and see how it fits
     """
-    task = find_task(task) if isinstance(task, str) else _checked(task)
+    if isinstance(task, str):
+        task = find_task(task, hold_out, seed=seed or 0, split_seed=split_seed, inputs=inputs)
+    elif (hold_out, inputs, split_seed) != (None, "standard", 0):
+        raise InputError(
+            "A loaded task has its own test set, inputs and split seed. Leave them out."
+        )
+    task = _checked(task)
     if isinstance(model, FittedModel):
         raise InputError(f"{model.name} is fitted already. To fit it anew, give its name or class.")
     recipe = Recipe.of(model, task.presets, settings, several(plugins), seed, device, task.seed)
@@ -93,6 +115,7 @@ def fit(
         fitted.save(out, overwrite=overwrite)
     if figure is not None:
         evaluate(fitted, task, figure=figure, overwrite=overwrite)
+    say_written(out, figure)
     return fitted
 
 
@@ -102,7 +125,7 @@ def evaluate(
     *,
     given: Given = "none",
     figure: str | Path | None = None,
-    overwrite: bool = False,
+    overwrite: Overwrite = False,
 ) -> pd.DataFrame:
     """A model's scores, with a row for each of the task's test environments.
 
@@ -130,7 +153,7 @@ def evaluate(
     if figure is not None:
         from benchmark.report.figures.calibration import draw  # Matplotlib is slow to load.
 
-        title = f"{model.name} on {task}" + f", given the {given}" * (given != "none")
+        title = f"{model.name} on {task}" + (f", given the {given}" if given != "none" else "")
         draw(title, pairs, Path(figure).expanduser(), task.suite.has_times)
     return pd.DataFrame(rows)
 
@@ -139,7 +162,7 @@ def load_model(
     path: str | Path,
     cls: type[Adapter] | None = None,
     *,
-    plugins: Paths = (),
+    plugins: Plugins = (),
     check: bool = True,
 ) -> FittedModel:
     """The model that `save` wrote, on the processor. The file holds no code.

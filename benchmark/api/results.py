@@ -1,27 +1,135 @@
-"""Stored scores, as Python users read them."""
+"""`load_results` and `table`: stored scores as table cells, data frames and tables."""
 
+import functools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from benchmark.api.arguments import Models, Names, Paths, names, several
-from benchmark.api.loading import load_cells
+from benchmark.api.arguments import Models, Names, names, several
 from benchmark.errors import InputError, say, unknown
 from benchmark.metrics import METRICS
+from benchmark.options import (
+    Option,
+    Paths,
+    Plugins,
+)
+from benchmark.paper import PAPER
+from benchmark.paper import table as paper_table
 from benchmark.registry import AnyModel, Catalogue
-from benchmark.report.choices import choose_board, choose_metrics
-from benchmark.report.chosen import ChosenTable, chosen_table
-from benchmark.report.formats.spreadsheets import SUMMARY, summary_rows
+from benchmark.report.chosen import ChosenTable, choose_board, choose_metrics, chosen_table
+from benchmark.report.spreadsheets import SUMMARY, summary_rows
 from benchmark.report.terminal import leaderboard
-from benchmark.statistics.cells import Cell
-from benchmark.statistics.standings import COUNTIES, Contest, among, contests
-from benchmark.store.folder import Folder
-from benchmark.store.published import published_entries
-from benchmark.store.records import TRIALS, Board
+from benchmark.report.write import write_report
+from benchmark.statistics.cells import Cell, gather
+from benchmark.statistics.freshness import mark_edited
+from benchmark.statistics.ranks import COUNTIES, Contest, among, contests
+from benchmark.store.carried import Carried, Runs
+from benchmark.store.folder import (
+    Folder,
+    nothing_published,
+    published_entries,
+    published_folder,
+    published_records,
+)
+from benchmark.store.records import TRIALS, Board, Entry, Record, RunKey, Timing, runs_of, same_data
+from benchmark.suites import Condition
+
+Wanted = Mapping[Board, Collection[Condition] | None]
+"""Which published cells to add: by board, some conditions or all."""
+
+
+def load_cells(
+    folder: str | Path | None,
+    published: bool = False,
+    plugins: Sequence[str | Path] = (),
+    suite: str | None = None,
+) -> list[Cell]:
+    """The cells of a folder, of one `suite` or all; without a folder, the published ones."""
+    own = None if folder is None else Folder(Path(folder).expanduser())
+    entries = [e for e in own.entries() if suite in (None, e.board.suite)] if own else []
+    if own and not entries and not (published and suite and own.path.is_dir()):
+        of_suite = f" of {suite}" if suite else ""
+        raise InputError(
+            f"{own.path} holds no scores{of_suite}. Name a folder that `run` wrote to."
+        )
+    wanted: dict[Board, None] = {}
+    if published or not own:
+        boards = {entry.board for entry in entries}
+        wanted = {e.board: None for e in published_entries(boards or None)}
+        wanted = {board: None for board in wanted if suite in (None, board.suite)}
+        if not wanted:
+            raise nothing_published(boards or [Board(str(suite))])
+    held = own.records_by_file(suite).values() if own else []
+    return cells_of(
+        own, entries, [run for runs in held for run in runs], wanted, Catalogue(plugins)
+    )
+
+
+def cells_of(
+    folder: Folder | None,
+    entries: Sequence[Entry],
+    records: Collection[Record],
+    wanted: Wanted,
+    catalogue: Catalogue,
+) -> list[Cell]:
+    """Where the user has a cell that is also published, it is the user's that counts."""
+    folders = [*([folder] if folder else []), *([published_folder()] if wanted else [])]
+    carried = Carried(link for one in folders for link in one.links())
+    theirs = published_entries(wanted) if wanted else []
+    suites = {entry.board.suite for entry in theirs}
+    stored = Runs([*(published_records(suites) if suites else ()), *records], carried)
+    data = published_data(theirs, stored)
+    for entry in (entry for entry in entries if entry.board in wanted):
+        for run in (run for request in entry.requests for run in runs_of(entry, request, stored)):
+            check_same_data(data, run.board, run.training, run.data, entry.model)
+    rows = {(entry.board, entry.model): carried.entry(entry) for entry in entries}
+    for entry in map(carried.entry, theirs):
+        conditions = wanted[entry.board]
+        requests = [r for r in entry.requests if conditions is None or r.condition in conditions]
+        if mine := rows.get((entry.board, entry.model)):
+            rows[entry.board, entry.model] = mine.following(requests)
+        elif requests:
+            rows[entry.board, entry.model] = replace(entry, requests=requests)
+    cells = gather(list(rows.values()), stored)
+    own = {(e.board, e.model, request.condition) for e in entries for request in e.requests}
+
+    @functools.cache
+    def timings(board: Board, published: bool) -> dict[str, Timing]:
+        found = folders[-1 if published else 0].timings(board)
+        return {name: carried.timing(timing, board, name) for name, timing in found.items()}
+
+    for cell in cells:
+        cell.published = (cell.board, cell.model, cell.condition) not in own
+        cell.carried = any(one.carried for runs in cell.runs.values() for one in runs)
+        cell.timings = timings(cell.board, cell.published)
+    mark_edited(cells, carried, folder.path if folder else Path(), catalogue)
+    return cells
+
+
+def published_data(
+    entries: Sequence[Entry], stored: Mapping[RunKey, Record]
+) -> dict[tuple[Board, str], str]:
+    """By board and training set, the digest of the data that the latest published runs saw."""
+    requests = sorted(((r, e) for e in entries for r in e.requests), key=lambda pair: pair[0].asked)
+    firsts = ((replace(request, seeds=request.seeds[:1]), entry) for request, entry in requests)
+    runs = [run for request, entry in firsts for run in runs_of(entry, request, stored)]
+    return {(run.board, run.training): run.data for run in runs}
+
+
+def check_same_data(
+    published: Mapping[tuple[Board, str], str], board: Board, training: str, data: str, whose: str
+) -> None:
+    if not same_data(published.get((board, training), data), data):
+        raise InputError(
+            f"The data of {whose} on {board} ({training}) is not the version that the published "
+            "scores had, so they cannot be compared. Fetch the data again and repeat your runs "
+            "(after an upgrade, try `carry-over`), or leave out --published."
+        )
+
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,8 +141,16 @@ class Results:
     def __init__(self, cells: Sequence[Cell]) -> None:
         self.cells = list(cells)
 
+    @functools.cached_property
+    def _contests(self) -> list[Contest]:
+        return contests(self.cells)
+
     def __repr__(self) -> str:
-        return leaderboard(self.cells)
+        return leaderboard(self._contests)
+
+    def write_report(self, folder: Folder, second_core: bool = False) -> None:
+        write_report(folder, self.cells, self._contests, PAPER, second_core)
+        say(f"The report is in {folder.path}.")
 
     def _repr_html_(self) -> str | None:
         """A notebook shows each board's usual table, or the text if there is none."""
@@ -42,7 +158,7 @@ class Results:
         return "".join(table._repr_html_() for table in tables) or None
 
     def _boards(self) -> list[list[Contest]]:
-        return [list(own) for _, own in groupby(contests(self.cells), lambda c: c.board)]
+        return [list(own) for _, own in groupby(self._contests, lambda c: c.board)]
 
     @property
     def scores(self) -> "pd.DataFrame":
@@ -103,9 +219,10 @@ class Results:
             entries, rows, suite=suite, inputs=inputs, given=given, split_seed=split_seed
         )
         own = contests([cell for cell in self.cells if cell.board == board])
-        return chosen_table(
-            own, rows, names(tasks) or (), names(metrics) or (), interval, caption, label
-        )
+        in_paper = [] if rows or tasks or metrics or interval else paper_table.rows(own)
+        columns = names(tasks) or (), names(metrics) or ()
+        reshape = paper_table.transposed if in_paper else None
+        return chosen_table(own, in_paper or rows, *columns, interval, caption, label, reshape)
 
 
 def row_names(models: Models) -> list[str]:
@@ -140,17 +257,78 @@ def _compared(contest: Contest, metric: str, a: str, b: str) -> dict[str, Any]:
 
 
 def load_results(
-    folder: str | Path | None = None, published: bool = False, *, plugins: Paths = ()
+    folder: str | Path | None = None, published: bool = False, *, plugins: Plugins = ()
 ) -> Results:
     """The scores in a folder, with the published ones if asked; with no folder, those alone."""
     return Results(load_cells(folder, published, several(plugins)))
 
 
-def results_for_table(
-    folder: Path | None, published: bool, models: Models, suite: str | None, plugins: Paths
+def table(
+    folder: Annotated[str | Path | None, Option("DIR", positional=True)] = None,
+    *,
+    suite: str | None = None,
+    models: Models = None,
+    tasks: Names = None,
+    metrics: Names = None,
+    published: bool = False,
+    format: Literal["markdown", "latex", "csv"] = "markdown",
+    interval: Literal["seeds", "regions"] | None = None,
+    bib: Annotated[str | Path | None, Option("FILE.bib")] = None,
+    caption: str | None = None,
+    label: str | None = None,
+    inputs: str | None = None,
+    given: str | None = None,
+    split_seed: int | None = None,
+    plugins: Plugins = (),
+) -> str:
+    """Print one table, ready to paste into a paper.
+
+    Args:
+        folder: By default runs/ if it has scores of the suite, and else the published scores
+        suite: counties (the default), synthetic, world, quick or an imported data set
+        models: The rows, in this order; a swept model brings all its rows
+        tasks: Such as randsp, average, q2, q2@1, from-others/be-work or from-others/sets
+        metrics: Such as row_kl, row_cpc, cpc, log_rmse, pmse or skill
+        published: Add the published rows to those of DIR
+        format: Of the table
+        interval: What ± covers: seeds (the default), or test regions and seeds
+        bib: Add the rows' works to this file; LaTeX cites them
+        caption: Instead of the usual one
+        label: For references in LaTeX; by default tab:SUITE
+        inputs: The scores of `run --inputs`
+        given: The scores of `run --given`
+        split_seed: The scores of `run --split-seed`
+
+    Examples:
+        table                                                  the published county scores
+        table runs --published --models mine,gravity --tasks randsp --format latex --bib refs.bib
+        table --suite synthetic --tasks q3 --metrics row_kl    every severity of one task
+        table --suite world --tasks from-others/sets --metrics row_kl,skill
+    """
+    board: dict[str, Any] = {"inputs": inputs, "given": given, "split_seed": split_seed}
+    results = _one_suite(folder, published, models, suite, plugins)
+    chosen = results.table(
+        models,
+        tasks,
+        metrics,
+        suite=suite,
+        interval=interval,
+        caption=caption,
+        label=label,
+        **board,
+    )
+    if bib:
+        chosen.add_citations(bib)
+    if format == "latex":
+        return chosen.to_latex(bib)
+    return chosen.to_csv() if format == "csv" else chosen.to_markdown()
+
+
+def _one_suite(
+    folder: str | Path | None, published: bool, models: Models, suite: str | None, plugins: Paths
 ) -> Results:
     """Reads one suite only. With no folder: `runs` if it has that suite, else the published."""
-    own = Folder((folder or Path("runs")).expanduser())
+    own = Folder(Path(folder or "runs").expanduser())
     entries = [entry for entry in own.entries() if not entry.board.suite.startswith(TRIALS)]
     if folder is None and any(e.board.suite == (suite or COUNTIES) for e in entries):
         folder = own.path

@@ -1,30 +1,62 @@
-"""`run`: do what is missing, and write the report."""
+"""`run`: do what neither the folder nor the published scores hold, and write the report."""
 
-from collections.abc import Sequence
+import contextlib
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Annotated
 
-from benchmark.api import arguments, covering
-from benchmark.api.arguments import ByModel, Models, Names, Paths
-from benchmark.api.loading import cells_of
-from benchmark.api.results import Results
+from benchmark.api import arguments
+from benchmark.api.arguments import ByModel, Models, Tasks
+from benchmark.api.results import Results, cells_of, check_same_data, published_data
 from benchmark.api.tuning import with_tuned
 from benchmark.errors import InputError, say
-from benchmark.margins import Given
+from benchmark.evidence import Given
+from benchmark.options import (
+    Debug,
+    Device,
+    DryRun,
+    Inputs,
+    Jobs,
+    Option,
+    Out,
+    Overwrite,
+    Plugins,
+    Scheduler,
+    SplitSeed,
+    SuiteName,
+    Timeout,
+)
 from benchmark.registry import Catalogue
+from benchmark.registry.settings import parse_assignments
 from benchmark.report.terminal import leaderboard
-from benchmark.report.write import check_room, write_report
-from benchmark.runs.driver import Workers, complete, missing
-from benchmark.runs.forecast import forecast
-from benchmark.runs.plan import Order, Plan, checked_orders, plan, with_data
-from benchmark.runs.timing import first_runs, time_runs
-from benchmark.statistics.cells import Cell
+from benchmark.report.write import check_room
+from benchmark.runs.driver import Workers, complete, first_runs, forecast, missing, time_runs
+from benchmark.runs.plan import Order, Plan, Run, checked_orders, plan, with_data
+from benchmark.statistics.cells import Cell, gather
 from benchmark.statistics.freshness import where_from
+from benchmark.statistics.ranks import contests
 from benchmark.store.carried import Runs
-from benchmark.store.folder import Folder
-from benchmark.store.records import Board
+from benchmark.store.folder import (
+    Folder,
+    nothing_published,
+    published_entries,
+    published_folder,
+    published_records,
+)
+from benchmark.store.records import Board, Entry
 from benchmark.suites import Condition, Suite
 
+_Sweep = Annotated[
+    ByModel,
+    Option(
+        "MODEL.FIELD=A,B",
+        "A row for each value of a setting",
+        "--sweep",
+        parse=functools.partial(parse_assignments, option="--sweep"),
+    ),
+]
 Asked = dict[Board, set[Condition]]
 
 
@@ -42,36 +74,53 @@ class RunResults(Results):
 
 
 def run(
-    suite: str = "quick",
+    suite: SuiteName = "quick",
     models: Models = None,
-    tasks: Names = None,
+    tasks: Tasks = None,
     seeds: int | None = None,
     *,
     first_seed: int = 0,
     settings: ByModel = None,
-    sweep: ByModel = None,
-    plugins: Paths = (),
+    sweep: _Sweep = None,
+    plugins: Plugins = (),
     published: bool = False,
     tuned: bool = False,
     given: Given = "none",
-    inputs: str = "standard",
-    split_seed: int = 0,
-    device: str = "cpu",
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    timeout: float | None = None,
-    debug: bool = False,
-    dry_run: bool = False,
+    inputs: Inputs = "standard",
+    split_seed: SplitSeed = 0,
+    device: Device = "cpu",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
+    debug: Debug = False,
+    dry_run: DryRun = False,
     timing: bool = False,
-    out: str | Path = "runs",
-    overwrite: bool = False,
+    report: bool = True,
+    out: Out = "runs",
+    overwrite: Overwrite = False,
 ) -> RunResults:
-    """Fit and score the models on a suite, store the runs in `out`, and write its report.
+    """Run what is missing, print the leaderboard and write the report.
 
-    A model is a name, a class or an instance. `settings` is {"model": {"field": value}}, and
-    `sweep` the same with a list of values. Stored runs are not done again. A run that fails raises
-    nothing unless `debug` is set: it is counted in `failures`. `timing` does the first seed in one
-    go, even where it is stored, and reports then take the models' costs from that.
+    In Python a model is a name, a class or an instance. `settings` is {"model": {"field": value}},
+    and `sweep` the same with a list of values. A run that fails raises nothing unless `debug` is
+    set: it is counted in the result's `failures`.
+
+    Args:
+        suite: quick, synthetic, counties, world, paper, or an imported data set
+        models: Instead of the suite's default models
+        seeds: How many; by default 30, or 10 on world and 5 on quick
+        first_seed: The seed to start from
+        published: Add the published rows, and do not run those
+        tuned: Use the settings that `tune` stored in --out
+        given: Fit predictions to the true totals, on a leaderboard of their own
+        timing: Do the first seed in one go, stored or not, so that the models' costs compare
+        report: Leave the report to a later `report` (in Python, False)
+
+    Examples:
+        run                                                       five models on synthetic data
+        run counties --tasks randsp --plugin mine.py --published  yours beside the published rows
+        run synthetic --tasks base --models opflow --sweep opflow.width=32,64 --seeds 5
+        run paper --dry-run                                       what the whole table would take
     """
     arguments.check_whole(1, seeds=seeds, jobs=jobs)
     arguments.check_whole(0, first_seed=first_seed, split_seed=split_seed)
@@ -91,34 +140,37 @@ def run(
         order.models = _own_models(order, catalogue)
     orders = checked_orders(suite, split_seed, order, catalogue, inputs)
     for one, own in orders if published else ():
-        covering.check_published(Board.of(one, given), one.conditions(own.tasks))
+        _check_published(Board.of(one, given), one.conditions(own.tasks))
     if tuned:
         orders = [(one, with_tuned(one, own, folder, catalogue)) for one, own in orders]
     orders = with_data(orders, fetch=not dry_run)
     plans = {Board.of(one, given): plan(one, own, catalogue) for one, own in orders}
     asked = {b: {r.condition for e in p.entries for r in e.requests} for b, p in plans.items()}
     for board in plans if published else ():
-        covering.check_data(board, plans[board])
-        plans[board] = covering.uncovered(plans[board], catalogue)
+        _check_data(board, plans[board])
+        plans[board] = _unpublished(plans[board], catalogue)
     runs = [one for planned in plans.values() for one in planned.runs]
     timed = first_runs(runs) if timing else []
     if dry_run:
-        stored = folder.records()
-        covering.mention(list(plans.values()), missing(runs, stored), folder, catalogue)
+        stored = folder.runs()
+        _mention_published(list(plans.values()), missing(runs, stored), folder, catalogue)
         return RunResults([], forecast(runs, stored, workers.count, again=timed))
     with folder.lock():
-        stored = folder.records()
-        covering.mention(list(plans.values()), missing(runs, stored), folder, catalogue)
-        _enter([one for one, _ in orders], list(plans.values()), folder, catalogue)
+        stored = folder.runs(() if report else {board.suite for board in plans})
+        _mention_published(list(plans.values()), missing(runs, stored), folder, catalogue)
+        _enter([one for one, _ in orders], plans, stored, folder, catalogue)
         failed = time_runs(timed, stored, folder, workers) if timed else set()
         complete([one for one in runs if one.key not in failed], stored, folder, workers)
-        cells = _report(folder, stored, asked if published else {}, catalogue)
+        entries = [entry for entry in folder.entries() if report or entry.board in plans]
+        cells = _cells(folder, entries, stored, asked if published else {}, catalogue)
+        if report:
+            Results(cells).write_report(folder)
     if failures := sum(one.key in failed or stored[one.key].status == "failed" for one in runs):
         say(
             f"{failures} of {len(runs)} runs failed. The same command tries them again; add "
             "--debug to see the whole traceback."
         )
-    return RunResults(cells, leaderboard(_current(cells, asked)), failures)
+    return RunResults(cells, leaderboard(contests(_current(cells, asked))), failures)
 
 
 def _own_models(order: Order, catalogue: Catalogue) -> list[str]:
@@ -129,26 +181,31 @@ def _own_models(order: Order, catalogue: Catalogue) -> list[str]:
 
 
 def _enter(
-    suites: Sequence[Suite], plans: Sequence[Plan], folder: Folder, catalogue: Catalogue
+    suites: Sequence[Suite],
+    plans: Mapping[Board, Plan],
+    stored: Runs,
+    folder: Folder,
+    catalogue: Catalogue,
 ) -> None:
-    for entry in (entry for planned in plans for entry in planned.entries):
+    # Dates only decide between versions. Where none compete, asking again changes no file.
+    held = contests(gather([entry for entry in folder.entries() if entry.board in plans], stored))
+    redate = any(result.status == "outdated" for one in held for result in one.results.values())
+    for entry in (entry for planned in plans.values() for entry in planned.entries):
         entry.about.source = where_from(catalogue[entry.model], folder.path)
-        folder.enter(entry)
+        folder.enter(entry, redate)
     for suite in suites:
         if illustration := suite.illustration():
             folder.put_document("figure-data", Board.of(suite), illustration)
 
 
-def _report(folder: Folder, stored: Runs, published: Asked, catalogue: Catalogue) -> list[Cell]:
+def _cells(
+    folder: Folder, entries: Sequence[Entry], stored: Runs, published: Asked, catalogue: Catalogue
+) -> list[Cell]:
     """Published rows join the tasks just asked for, and the others that the folder has."""
-    entries = folder.entries()
     wanted = {board: set(conditions) for board, conditions in published.items()}
     for entry in entries:
         wanted.get(entry.board, set()).update(request.condition for request in entry.requests)
-    cells = cells_of(folder, entries, stored.values(), wanted, catalogue)
-    write_report(folder, cells)
-    say(f"The report is in {folder.path}.")
-    return cells
+    return cells_of(folder, entries, stored.values(), wanted, catalogue)
 
 
 def _current(cells: Sequence[Cell], asked: Asked) -> list[Cell]:
@@ -160,3 +217,53 @@ def _current(cells: Sequence[Cell], asked: Asked) -> list[Cell]:
             "Run them again, or keep their runs with `carry-over` if the edit was harmless."
         )
     return [cell for cell in shown if cell.published or not cell.edited]
+
+
+def _check_published(board: Board, conditions: Sequence[Condition]) -> None:
+    entries = published_entries([board])
+    if not entries:
+        raise nothing_published([board])
+    known = {request.condition for entry in entries for request in entry.requests}
+    if not known & set(conditions):
+        tasks = ", ".join(sorted({condition.task for condition in known}))
+        raise InputError(f"The published scores of {board} have only {tasks}. Use --tasks.")
+
+
+def _check_data(board: Board, planned: Plan) -> None:
+    stored = Runs(published_records([board.suite]), published_folder().carried())
+    theirs = published_data(published_entries([board]), stored)
+    for training, data in planned.data.items():
+        check_same_data(theirs, board, training, data, "this machine")
+
+
+def _unpublished(planned: Plan, catalogue: Catalogue) -> Plan:
+    """The plan without the cells that are published for an installed model's shipped settings."""
+    theirs = published_entries({entry.board for entry in planned.entries})
+    cells = {(entry.model, request.condition) for entry in theirs for request in entry.requests}
+    entries: list[Entry] = []
+    for entry in planned.entries:
+        requests = [
+            request
+            for request in entry.requests
+            if request.changed
+            or not catalogue[entry.model].installed
+            or (entry.model, request.condition) not in cells
+        ]
+        entries += [replace(entry, requests=requests)] if requests else []
+    needed = {(e.model, training) for e in entries for r in e.requests for training in r.variants}
+    runs = [run for run in planned.runs if (run.model.name, run.training.name) in needed]
+    return replace(planned, runs=runs, entries=entries)
+
+
+def _mention_published(
+    plans: Sequence[Plan], pending: Sequence[Run], folder: Folder, catalogue: Catalogue
+) -> None:
+    """Say how many of the pending runs `--published` would spare."""
+    with contextlib.suppress(InputError):  # An installation may lack the published scores.
+        needed = {run.key for planned in plans for run in _unpublished(planned, catalogue).runs}
+        spared = sum(run.key not in needed for run in pending)
+        if spared and folder.path.resolve() != published_folder().path:
+            say(
+                f"{spared:,} of these runs repeat published rows. With --published they are not "
+                "run, and the published scores stand beside yours."
+            )

@@ -2,22 +2,36 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Annotated
 
 from benchmark.api import arguments
-from benchmark.api.arguments import ByModel, Models, Names, Paths
+from benchmark.api.arguments import ByModel, Models, Tasks
 from benchmark.errors import InputError, say
+from benchmark.options import (
+    Debug,
+    Device,
+    DryRun,
+    Inputs,
+    Jobs,
+    Option,
+    Out,
+    Overwrite,
+    Plugins,
+    Scheduler,
+    SplitSeed,
+    SuiteName,
+    Timeout,
+)
 from benchmark.registry import Catalogue
 from benchmark.registry.settings import Settings
-from benchmark.runs.driver import Workers, complete
-from benchmark.runs.forecast import forecast
+from benchmark.runs.driver import Workers, complete, forecast
 from benchmark.runs.plan import Order, Run, checked_lineup, checked_orders, describe, with_data
 from benchmark.store.carried import Runs
 from benchmark.store.folder import Folder
 from benchmark.suites import Suite, TrainingSet
-from benchmark.tuning import telling, winners
-from benchmark.tuning.folds import Folds
-from benchmark.tuning.search import Search, TrialFolder
-from benchmark.tuning.study import Study, backbone_of
+from benchmark.tuning import winners
+from benchmark.tuning.search import Folds, Search, TrialFolder
+from benchmark.tuning.study import Study, advice, backbone_of, table
 
 Round = list[tuple[Search, Settings]]
 """Searches, each with the settings that it takes from its backbone."""
@@ -36,31 +50,46 @@ class Tuned:
         return f"{self.text}\n{self.advice}".rstrip()
 
 
+def _folds(text: str) -> int | str | None:
+    return None if text == "all" else int(text) if text.isdecimal() else text
+
+
 def tune(
-    suite: str,
+    suite: SuiteName,
     models: Models = None,
-    tasks: Names = None,
+    tasks: Tasks = None,
     *,
-    folds: int | None = 4,
+    folds: Annotated[int | None, Option("K", parse=_folds)] = 4,
     trials: int = 10,
     seeds: int = 1,
     first_seed: int = 1000,
     settings: ByModel = None,
-    plugins: Paths = (),
-    inputs: str = "standard",
-    split_seed: int = 0,
-    device: str = "cpu",
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    timeout: float | None = None,
-    debug: bool = False,
-    dry_run: bool = False,
-    out: str | Path = "runs",
-    overwrite: bool = False,
+    plugins: Plugins = (),
+    inputs: Inputs = "standard",
+    split_seed: SplitSeed = 0,
+    device: Device = "cpu",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
+    debug: Debug = False,
+    dry_run: DryRun = False,
+    out: Out = "runs",
+    overwrite: Overwrite = False,
 ) -> Tuned:
-    """Choose settings on held-out training environments, for `run(..., tuned=True)` to use.
+    """Choose settings on held-out training environments, for `run --tuned` to use.
 
-    `folds=None` leaves one environment, or one source of `world`, out at a time.
+    Args:
+        suite: synthetic, counties, world, or an imported data set with several regions
+        models: Instead of the suite's default models
+        folds: `all` (in Python, None) leaves one environment, or one source of world, out at a time
+        trials: For each model
+        seeds: For each trial
+        first_seed: Far from the seeds that are reported
+
+    Examples:
+        tune counties --tasks randsp --plugin mine.py --models mine --folds 2   ten trials of yours
+        tune synthetic --tasks base --models opflow --set opflow.width=64       all but the width
+        tune counties --tasks randsp --folds 2 --dry-run                        what it would take
     """
     arguments.check_whole(2, folds=folds)
     arguments.check_whole(1, trials=trials, seeds=seeds, jobs=jobs)
@@ -86,12 +115,12 @@ def tune(
         raise InputError("None of these models has settings to try. Declare a `search_space`.")
     first: Round = [(search, {}) for study in studies for search in study.first.values()]
     if dry_run:
-        stored = folder.records()
+        stored = folder.runs()
         done = first + [one for study in studies for one in study.second(stored, guess=True)]
         _mention_short(done, trials)
         return Tuned(forecast(_runs(done), stored, workers.count))
     with folder.lock():
-        stored = folder.records()
+        stored = folder.runs()
         _carry_out(first, stored, folder, workers)
         second = [one for study in studies for one in study.second(stored)]
         _carry_out(second, stored, folder, workers)
@@ -99,12 +128,10 @@ def tune(
     _mention_short(done, trials)
     if failures := sum(stored[run.key].status == "failed" for run in _runs(done)):
         say(f"{failures} runs failed, and their trials cannot win. The same command retries them.")
-    tuned = Tuned("\n\n".join(telling.table(search, stored) for search, _ in done), failures)
+    tuned = Tuned("\n\n".join(table(search, stored) for search, _ in done), failures)
     if any(search.winner(stored) for search, _ in done):
         files = arguments.several(plugins)
-        tuned.advice = telling.advice(
-            suite, order, catalogue, files, inputs, split_seed, folder.path
-        )
+        tuned.advice = advice(suite, order, catalogue, files, inputs, split_seed, folder.path)
     return tuned
 
 

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import json
+import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,10 +16,29 @@ import pyarrow.csv
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError
-from benchmark.external import names
 from benchmark.files import PARTIAL, cannot_write, inert, slug
 from benchmark.progress import progress
 from benchmark.suites import Condition, Suite
+
+
+def prefix(suite: Suite, subject: object, seed: int) -> str:
+    """A training set or a condition, with the seed if that draws the data."""
+    return f"{subject}/seed{seed}" if suite.draws_world else str(subject)
+
+
+def tested_name(suite: Suite, condition: Condition, seed: int, env: Environment) -> str:
+    """Such as `randsp/01001` or `q2@1/seed0/env10`. Folds never share a test environment."""
+    return f"{prefix(suite, condition, seed)}/{env.name}"
+
+
+def parse(suite: Suite, name: str) -> tuple[Condition, int | None] | None:
+    """The condition of a tested name, and its seed if it has one; None if it is no such name."""
+    seed = r"seed([0-9]{1,9})/" if suite.draws_world else "()"
+    for condition in suite.conditions():
+        if found := re.match(f"{re.escape(str(condition))}/{seed}", name):
+            return condition, int(found[1]) if found[1] else None
+    return None
+
 
 FORMAT = 1
 INDEX = "index.csv"
@@ -56,7 +76,7 @@ class _Files:
 
     def inputs(self, env: Environment) -> list[str]:
         placed = env.coordinates is not None
-        header = ["population", "opportunity", *["x", "y"] * placed]
+        header = ["population", "opportunity", *(["x", "y"] if placed else [])]
         header += [f"feature_{name}" for name in env.feature_names]
         parts = [env.population, env.opportunity, env.coordinates, env.features]
         zones = np.column_stack([part for part in parts if part is not None])
@@ -127,7 +147,7 @@ def _rows(
         for training in suite.training_sets():
             if not (tested := [c for c in training.conditions if c in conditions]):
                 continue
-            split, fit = suite.load(training, seed), names.prefix(suite, training.name, seed)
+            split, fit = suite.load(training, seed), prefix(suite, training.name, seed)
             exported.fits += 1
             for role, observations in (("train", split.train), ("val", split.val)):
                 for seen in observations:
@@ -143,7 +163,7 @@ def _rows(
                     ]
             for condition in tested:
                 for case in split.tests[condition]:
-                    name = names.tested_name(suite, condition, seed, case.env)
+                    name = tested_name(suite, condition, seed, case.env)
                     exported.tests += 1
                     secret.add(_digest(case.env, case.env.zone_ids, case.flows))
                     yield [fit, "test", name, case.env.group or "", *files.inputs(case.env), ""]

@@ -7,13 +7,11 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from benchmark.contract import Array, Observation
-from benchmark.data import prepared
 from benchmark.errors import InputError
 from benchmark.importing import checks
 from benchmark.importing.columns import Column
@@ -23,32 +21,24 @@ from benchmark.importing.reading import MINUTES, Reading
 from benchmark.importing.territory import Territory
 from benchmark.importing.wide import read_pairs
 from benchmark.importing.zones import MASSES, Zones, filled, masses_of, numeric_columns
-from benchmark.suites import imported
+from benchmark.suites import imported, prepared
 from benchmark.text import a_few, counted, plain, quoted
 
-__all__ = ["import_data"]
 
-
-def import_data(
+def prepare(
     name: str,
     zones: Source | Sequence[Source] | None,
     flows: Source,
-    distances: Source | None = None,
+    distances: Source | None,
+    reading: Reading,
     *,
-    diagonal: bool = True,
-    keep_leakage: bool = False,
-    overwrite: bool = False,
-    **options: Any,
+    diagonal: bool,
+    keep_leakage: bool,
+    overwrite: bool,
 ) -> str:
-    """Prepare a data set from files or data frames, and return an account of what was read.
-
-    `options` are those of `data import`: `columns`, `ignore`, `drop_unknown`, `drop_idle`, `crs`,
-    `distance_unit`, `encoding`, `decimal`, `sheet`, `id_length`, `add_up`, `only`, `flow_factor`,
-    `directions` and `accept`. Bad input raises `InputError` and stores nothing.
-    """
+    """Store the data set, and return an account of what was read."""
     imported.check_free(name)
     prepared.check_replaceable(name, overwrite)
-    reading = Reading(**options)
     territory, observed = _read(name, zones, flows, distances, reading, diagonal)
     pa.default_memory_pool().release_unused()  # The matrices of a large region need the room.
 

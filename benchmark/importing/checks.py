@@ -492,7 +492,7 @@ def unlikely_kilometres(pairs: "Pairs", costs: Array, origins: Array) -> None:
     typical, nearest = np.median(costs), pd.Series(costs).groupby(origins).min().median()
     is_money = word_set("cost costs fare toll impedance") & set(words(pairs.name))
     if typical > 3000 or (typical > 1000 and nearest > 100) or costs.max() < 1 or is_money:
-        likely = ", such as --distance-unit m" * bool(typical > 1000)
+        likely = ", such as --distance-unit m" if typical > 1000 else ""
         raise InputError(
             f"{pairs.where}: nothing states the unit, and a typical pair of zones is "
             f"{typical:,.2f} apart. Name the unit{likely}, or confirm with --distance-unit km."

@@ -179,8 +179,8 @@ def check_zone_count(source: str, count: int, reading: Reading, so_far: bool = F
     """Refuse pairs among more zones than one region may have, unless the regions have as many."""
     if count > max(MOST_ZONES, reading.zone_count):
         raise InputError(
-            f"{source} has {'at least ' * so_far}{count:,} zones, and the limit for one region is "
-            f"{MOST_ZONES:,}. Merge zones, or give a table of zones with a region column."
+            f"{source} has {'at least ' if so_far else ''}{count:,} zones, and the limit for one "
+            f"region is {MOST_ZONES:,}. Merge zones, or give a table of zones with a region column."
         )
 
 

@@ -204,7 +204,7 @@ def _remedy(
     for length in [*lengths, *(n + 1 for n in lengths)]:
         cuts = [{loose(x[:length]), loose(f"0{x}"[:length])} for x in sample if len(x) > length]
         if length != reading.id_length and most([cut & zones for cut in cuts]):
-            add_up = " --add-up" * (what == "flow" and not reading.add_up)
+            add_up = " --add-up" if what == "flow" and not reading.add_up else ""
             return f"They start with the zones' ids: use --id-length {length}{add_up}."
     long = [zone for zone in map(bare, ids) if len(zone) > 3]
     pieces = {loose(p) for z in long for n in range(2, len(z))[:12] for p in (z[:n], z[-n:])}

@@ -181,7 +181,9 @@ class _Labels:
         column = replace(self.column, values=cells)
         codes, found = any_labels(column)
         if "" in found and not (self.may_drop and self.reading.drop_unknown):
-            fix = "Fill in or delete the rows" + ", or add --drop-unknown" * self.may_drop
+            fix = "Fill in or delete the rows" + (
+                ", or add --drop-unknown" if self.may_drop else ""
+            )
             column.refuse(codes == found.index(""), "ids are missing", f"{fix}.")
         positions = [self.known.setdefault(label, len(self.known)) for label in found]
         return self.end(np.array(positions, np.int32)[codes])
@@ -229,8 +231,10 @@ def read_long(table: Table, role: str, ids: Sequence[str]) -> Pairs:
         )
         if column:
             pairs.values[:], unreadable = try_numbers(stretch[column])
-            counts = ", or --ignore the column to count the rows" * (
-                summed and not reading.chosen("flow")
+            counts = (
+                ", or --ignore the column to count the rows"
+                if summed and not reading.chosen("flow")
+                else ""
             )
             pairs.fault(
                 unreadable,
@@ -285,7 +289,9 @@ def _ends(table: Table) -> tuple[Column, Column]:
                 "needs a header; that of a matrix lists the zones."
             )
         lacking = absent("origin", names, table.source, table.reading)
-        raise InputError(f"{lacking}{' A table needs a header.' * names[-1][0].isdigit()}")
+        raise InputError(
+            f"{lacking}{(' A table needs a header.' if names[-1][0].isdigit() else '')}"
+        )
     destination = require("destination", table.columns)
     if origin is destination:
         raise InputError(f"{origin} cannot be both the origin and the destination. Name two.")

@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 
 from benchmark.contract import Array
-from benchmark.data.shapes import of_polygons
-from benchmark.data.sphere import EARTH_KM, flattened, great_circle
 from benchmark.errors import InputError, need_extra
 from benchmark.importing import checks
 from benchmark.importing.columns import Column, degrees, numbers, rough_numbers
@@ -20,6 +18,7 @@ from benchmark.importing.formats.layout import as_text
 from benchmark.importing.formats.text import R_SHAPE
 from benchmark.importing.reading import KILOMETRES
 from benchmark.spatial import delaunay_adjacency
+from benchmark.suites.geometry import EARTH_KM, flattened, great_circle, of_polygons
 from benchmark.text import a_few, plain, quoted
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
@@ -52,7 +51,7 @@ class Places:
 
     @functools.cached_property
     def shapes(self) -> Array | None:
-        """The polygons' measures, as `benchmark.data.shapes` describes them. n×3."""
+        """The polygons' measures, as `benchmark.suites.geometry` describes them. n×3."""
         if self.polygons is None or self.system is None:
             return None
         return of_polygons(self.polygons, None if self.system is _DEGREES else self.system)
@@ -388,7 +387,7 @@ def _as_wkt(cell: str) -> str:
         nested = json.loads(re.sub(r"c\(|list\(", "[", cell).replace(")", "]"))
         if not cell.startswith("list"):
             return f"POINT ({nested[0]} {nested[1]})" if len(nested) <= 3 else cell
-        return f"{'MULTI' * isinstance(nested[0][0], list)}POLYGON {_outline(nested)}"
+        return f"{('MULTI' if isinstance(nested[0][0], list) else '')}POLYGON {_outline(nested)}"
     except (ValueError, IndexError):
         return cell
 

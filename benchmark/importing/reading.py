@@ -5,9 +5,11 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from benchmark.errors import InputError, unknown
 from benchmark.importing.names import ROLES, TIME_NAMES, is_identifier, is_row_number
+from benchmark.options import Option, assignments
 from benchmark.text import a_few, plain, quoted
 
 KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
@@ -24,28 +26,61 @@ DOUBTS = (
 _IN_SEVERAL_FILES = ("id", "origin", "destination")
 
 
-@dataclass
-class Reading:
-    """One pass over a user's files. The fields are the options of `data import` and `predict`."""
+def _last_values(texts: Iterable[str]) -> dict[str, str]:
+    return {name: values[-1] for name, values in assignments(texts).items()}
 
-    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+
+_COLUMN = f"Name a column; A+B joins two into an id. Roles: {', '.join(ROLES)}"
+
+
+@dataclass
+class TextOptions:
+    """The options of every verb that reads a table of the user's."""
+
+    columns: Annotated[
+        Mapping[str, str | Sequence[str]],
+        Option("ROLE=NAME", _COLUMN, "--column", repeats=True, parse=assignments),
+    ] = field(default_factory=dict)
     """By role. A role has several names when joined tables call it differently."""
-    ignore: Sequence[str] = ()
-    drop_unknown: bool = False
-    crs: str | None = None
-    distance_unit: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    id_length: int | None = None
-    add_up: bool = False
-    """Of flows only, like the next four."""
-    only: Mapping[str, str] = field(default_factory=dict)
-    """By column, the value of the rows to keep."""
-    flow_factor: float | None = None
-    directions: str | None = None
-    drop_idle: bool = False
-    sheet: Sequence[str] = ()
-    accept: Sequence[str] = ()
+    encoding: Annotated[str | None, Option("NAME", "Of text that is not Unicode or cp1252")] = None
+    decimal: Annotated[str | None, Option("point|comma", "The decimal mark, if in doubt")] = None
+
+
+@dataclass
+class ZoneOptions(TextOptions):
+    """Those of the verbs that read zones."""
+
+    ignore: Annotated[Sequence[str], Option("COLUMN", "Do not use it", repeats=True)] = ()
+    drop_unknown: Annotated[bool, Option(help="Drop ids that are not among the zones")] = False
+    id_length: Annotated[int | None, Option("N", "Keep an id's first N characters")] = None
+    crs: Annotated[
+        str | None, Option("SYSTEM", "Of the zones: EPSG:CODE, degrees, m, km, ft or mi")
+    ] = None
+    distance_unit: Annotated[
+        str | None, Option("UNIT", "Of --distances: km (if none is stated), m, mi, ft, min, s, h")
+    ] = None
+    sheet: Annotated[Sequence[str], Option("NAME", "Of a workbook, or a layer", repeats=True)] = ()
+    accept: Annotated[
+        Sequence[str], Option("DOUBT", "Declare true what a refusal doubted", repeats=True)
+    ] = ()
+
+
+@dataclass
+class Reading(ZoneOptions):
+    """One pass over a user's files, with the options of the verbs that read flows too."""
+
+    add_up: Annotated[bool, Option(help="Sum repeated pairs, or count rows without a flow")] = False
+    only: Annotated[
+        Mapping[str, str],
+        Option("COLUMN=VALUE", "Keep only these rows of flows", repeats=True, parse=_last_values),
+    ] = field(default_factory=dict)
+    flow_factor: Annotated[float | None, Option("N", "The trips that a flow of 1 stands for")] = (
+        None
+    )
+    directions: Annotated[
+        str | None, Option("|".join(DIRECTIONS), "What flows that are listed one way only mean")
+    ] = None
+    drop_idle: Annotated[bool, Option(help="Drop zones that the flows do not list")] = False
 
     def __post_init__(self) -> None:
         self.remembered: Mapping[str, str] = {}
@@ -180,7 +215,7 @@ def absent(
             f"{source}: found no {role} {quoted(chosen[0])} among {listed}. Correct the name, or "
             "give one more for this file."
         )
-    joined = f", or {role}=A+B if two columns hold it" * (role in _IN_SEVERAL_FILES)
+    joined = f", or {role}=A+B if two columns hold it" if role in _IN_SEVERAL_FILES else ""
     return InputError(
         f"{source}: found no {role} among {listed}. Name it with --column {role}=NAME{joined}."
     )

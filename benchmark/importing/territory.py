@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,14 @@ from benchmark.importing.places import adjacency
 from benchmark.importing.reading import KILOMETRES, MINUTES, Reading
 from benchmark.importing.wide import read_pairs
 from benchmark.importing.zones import Zones, read_zones
+from benchmark.options import Option
 from benchmark.text import a_few, quoted
+
+ZoneFiles = Annotated[
+    Source | Sequence[Source] | None,
+    Option("FILE", "A table or layer of zones; repeat to join several by id", repeats=True),
+]
+Distances = Annotated[Source | None, Option("FILE", "Instead of distances from the coordinates")]
 
 _SAMPLE = 100_000
 """Pairs that are enough to judge a unit."""
@@ -65,7 +73,7 @@ class Territory:
         if (
             sources := list(zones)
             if isinstance(zones, list | tuple)
-            else [zones] * (zones is not None)
+            else ([zones] if zones is not None else [])
         ):
             found = narrowed(read_zones(sources, reading))
         elif distances is None:

@@ -180,7 +180,7 @@ def _restore_header(columns: Sequence[Column], known: Sequence[str]) -> bool:
 def _as_r_name(label: str) -> str:
     """What `make.names` turns a column's name into, as `data.frame` and `read.csv` do."""
     name = label if re.match(r"[^\W\d_]|\.(?!\d)", label) else f"X{label}"
-    return re.sub(r"[^\w.]", ".", name) + "." * (name in _RESERVED)
+    return re.sub(r"[^\w.]", ".", name) + ("." if name in _RESERVED else "")
 
 
 def _is_remarks(column: Column) -> bool:
@@ -223,8 +223,8 @@ def _read_wide(table: Table, first: Column, role: str, ids: Sequence[str]) -> Pa
         table.source, reading, role, table.source, "", understood, *ends, square.ravel(), captions
     )
     for at in np.flatnonzero(unreadable.any(axis=0)):
-        fix = "Correct them" + ", or --ignore a column that is no zone" * bool(
-            unreadable[:, at].mean() > 0.5
+        fix = "Correct them" + (
+            ", or --ignore a column that is no zone" if unreadable[:, at].mean() > 0.5 else ""
         )
         own = [replace(end, codes=end.codes[at :: len(across)]) for end in ends]
         column = replace(pairs, origins=own[0], destinations=own[1], values=square[:, at])

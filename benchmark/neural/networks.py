@@ -59,7 +59,9 @@ class PairScorer(nn.Module):
         self.origin = nn.Linear(code_width, width)
         self.destination = nn.Linear(code_width, width, bias=False)
         self.pair = ThinLinear(pair_width, width, bias=False)
-        self.body = nn.Sequential(nn.SiLU(), *mlp(*[width] * depth), *[nn.SiLU()] * (depth > 1))
+        self.body = nn.Sequential(
+            nn.SiLU(), *mlp(*[width] * depth), *([nn.SiLU()] if depth > 1 else [])
+        )
         self.head = nn.Linear(width, 1)
 
     def hidden(self, origins: Tensor, destinations: Tensor, asked: Rows) -> Tensor:

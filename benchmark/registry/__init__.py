@@ -2,7 +2,7 @@
 
 from benchmark.registry.catalogue import FAMILIES, AnyModel, Catalogue, family_rank
 from benchmark.registry.listing import ENTRY_POINTS, Listing, installed_packages
-from benchmark.registry.registering import Plugin, check_name, register
+from benchmark.registry.plugins import Plugin, check_name, register
 
 __all__ = [
     "ENTRY_POINTS",

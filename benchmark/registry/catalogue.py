@@ -9,14 +9,16 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from benchmark.contract import Adapter, Model
 from benchmark.errors import InputError, say, unknown
-from benchmark.registry import source
+from benchmark.registry import fingerprint, source
 from benchmark.registry.declarations import of_class, registered_classes
-from benchmark.registry.hiding import check_not_hidden
 from benchmark.registry.listing import ENTRY_POINTS, Listing, Live
-from benchmark.registry.registering import PLUGIN_PREFIX, Plugin, register, registered
+from benchmark.registry.plugins import PLUGIN_PREFIX, Plugin, register, registered
 from benchmark.registry.settings import Settings, spelled_out
+from benchmark.registry.source import check_not_hidden
 
 AnyModel = str | type[Model] | Adapter
 FAMILIES = {
@@ -115,7 +117,6 @@ def _loaded(
 
 def _listing_of(cls: type[Model]) -> Listing:
     """A class that was passed in, named after itself unless it is registered."""
-    from benchmark.registry import live  # cloudpickle would slow down every command.
 
     if not vars(cls).get("name"):
         words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "-", cls.__name__)
@@ -124,10 +125,10 @@ def _listing_of(cls: type[Model]) -> Listing:
     if cls.__module__.startswith(PLUGIN_PREFIX):
         plugin = Plugin.read(str(sys.modules[cls.__module__].__file__))
         return dataclasses.replace(listing, module=plugin.module, plugin=plugin)
-    if live.is_importable(cls) and source.locate(cls.__module__):
+    if fingerprint.is_importable(cls) and source.locate(cls.__module__):
         return dataclasses.replace(listing, attribute=cls.__qualname__)
     try:
-        code, pickled = live.LiveCode(cls), live.cloudpickle.dumps(cls)
+        code, pickled = fingerprint.LiveCode(cls), cloudpickle.dumps(cls)
     except Exception as error:
         raise InputError(
             f"{cls.__name__} cannot be sent to a worker process ({error}). Make what it needs "

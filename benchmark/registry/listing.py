@@ -12,13 +12,12 @@ from pathlib import Path
 
 from benchmark.contract import Model
 from benchmark.errors import InputError
-from benchmark.registry import identity, reads, source
-from benchmark.registry.claims import is_built_in
-from benchmark.registry.declarations import Computed, Declared
-from benchmark.registry.registering import Plugin, register, registered
+from benchmark.registry import fingerprint, reads, source
+from benchmark.registry.declarations import Computed, Declared, is_built_in
+from benchmark.registry.plugins import Plugin, register, registered
 
 ENTRY_POINTS = "opflow_benchmark.models"
-PROCEDURE = "benchmark.procedure"
+PROCEDURE = "benchmark.scoring"
 """How a run is fitted and scored, which is part of every model's code."""
 
 
@@ -57,6 +56,10 @@ class Listing:
     @property
     def ablation_of(self) -> str:
         return str(self.declared.values.get("ablation_of", ""))
+
+    @property
+    def default_in(self) -> tuple[str, ...]:
+        return tuple(self.declared.values.get("default_in", ()))
 
     @property
     def trained_on(self) -> tuple[str, ...]:
@@ -99,20 +102,22 @@ class Listing:
         """A short digest of each module that decides this model's scores."""
         packages = installed_packages()
         if self.live:
-            found = identity.sources([PROCEDURE, *self.live.modules], packages)
-            return found | {identity.SCRIPT: self.live.digest}
+            found = fingerprint.sources([PROCEDURE, *self.live.modules], packages)
+            return found | {fingerprint.SCRIPT: self.live.digest}
         if self.plugin:
-            return identity.sources([PROCEDURE], packages, self.plugin.text, [self.plugin.folder])
+            return fingerprint.sources(
+                [PROCEDURE], packages, self.plugin.text, [self.plugin.folder]
+            )
         packages.add(self.module.split(".")[0])
-        return identity.sources([PROCEDURE, self.module], packages, own=self.module)
+        return fingerprint.sources([PROCEDURE, self.module], packages, own=self.module)
 
     def _texts(self) -> dict[Path, str]:
         """The model's own file, and those that it imports."""
         packages = {*installed_packages(), self.module.split(".")[0]}
         if self.plugin:
-            found = identity.follow([], packages, self.plugin.text, [self.plugin.folder])
+            found = fingerprint.follow([], packages, self.plugin.text, [self.plugin.folder])
         else:
-            found = identity.follow(self.live.modules if self.live else [self.module], packages)
+            found = fingerprint.follow(self.live.modules if self.live else [self.module], packages)
         texts = {one.path.resolve(): source.read(one.path) for one in found}
         return texts | ({Path(self.plugin.path): self.plugin.text} if self.plugin else {})
 
@@ -128,7 +133,7 @@ class Listing:
         texts, (folder, patterns) = self._texts(), self.declared_files()
         own = {path: text for path, text in texts.items() if not reads.serves_a_library(path)}
         home = Path(self.plugin.folder) if self.plugin else folder
-        covered = {*texts, *(path.resolve() for path in identity.matching(folder, patterns))}
+        covered = {*texts, *(path.resolve() for path in fingerprint.matching(folder, patterns))}
         if stray := sorted(reads.files_read(self.module, own.values(), home) - covered):
             names = [str(p.relative_to(home) if p.is_relative_to(home) else p) for p in stray]
             raise InputError(
@@ -149,11 +154,11 @@ class Listing:
         return Path(file).parent if file else Path.cwd(), tuple(map(str, patterns))
 
     def sources(self) -> dict[str, str]:
-        return self.code_sources() | identity.file_sources(*self.declared_files())
+        return self.code_sources() | fingerprint.file_sources(*self.declared_files())
 
     def fingerprint(self) -> str:
         """A digest of the code, and the declared files, that decide this model's scores."""
-        return identity.combined(self.sources())
+        return fingerprint.combined(self.sources())
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,25 +1,109 @@
 """One table of chosen rows, tasks and metrics, ready for a paper."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from benchmark.errors import InputError, unknown
 from benchmark.metrics import METRICS
-from benchmark.report import choices, paper_layout
-from benchmark.report.formats.bibtex import Bibliography
-from benchmark.report.formats.html import html
-from benchmark.report.formats.latex import latex
-from benchmark.report.formats.markdown import markdown
-from benchmark.report.formats.spreadsheets import tables_csv
+from benchmark.report.bibtex import Bibliography
+from benchmark.report.latex import latex
 from benchmark.report.layout import Column, metric_label, model_table, score_column, skill_column
-from benchmark.report.seeds import seeds_apart
-from benchmark.report.table import Table, Value
+from benchmark.report.markup import html, markdown
+from benchmark.report.spreadsheets import tables_csv
+from benchmark.report.table import Table, Value, seeds_apart
 from benchmark.report.tables import file_stem
+from benchmark.statistics.ranks import COUNTIES, HEADLINE, Contest, among
 from benchmark.statistics.skill import REFERENCE, Skill, skills
-from benchmark.statistics.standings import HEADLINE, Contest, among
+from benchmark.store.records import Board, Entry
+
+SKILL = "skill"
+_USUAL = Board(COUNTIES)
+
+
+def choose_board(entries: Sequence[Entry], models: Sequence[str], **wanted: Any) -> Board:
+    """`wanted` are fields of a board. Where one is None, the usual value wins among several."""
+    every = sorted({entry.board for entry in entries})
+    named = {field: value for field, value in wanted.items() if value is not None}
+    if not (boards := [b for b in every if named.items() <= b._asdict().items()]):
+        asked = ", ".join(f"{field.replace('_', ' ')} {value}" for field, value in named.items())
+        raise InputError(
+            f"There are no scores{f' for {asked}' if asked else ''}. "
+            f"There are some for: {'; '.join(map(str, every)) or 'nothing'}."
+        )
+    boards = [
+        board
+        for board in boards
+        if all(_rows(model, (e for e in entries if e.board == board)) for model in models)
+    ] or boards
+    for field, usual in _USUAL._asdict().items():
+        boards = [board for board in boards if getattr(board, field) == usual] or boards
+    if len(boards) > 1:
+        raise InputError(
+            f"There are scores for: {'; '.join(map(str, boards))}. Choose one with --suite, "
+            "--inputs, --given or --split-seed."
+        )
+    return boards[0]
+
+
+def _rows(name: str, entries: Iterable[Entry]) -> list[str]:
+    """The row of that name, or else those of that model's sweep."""
+    rows = [
+        entry.model for entry in entries if entry.model.partition("[")[0] == name.partition("[")[0]
+    ]
+    return [name] if name in rows else (rows if "[" not in name else [])
+
+
+def choose_rows(entries: Iterable[Entry], models: Sequence[str]) -> list[str]:
+    known = {entry.model: entry for entry in entries}
+    for name in models:
+        if not _rows(name, known.values()):
+            raise InputError(
+                f"{unknown('row', name, known)} For your own rows beside the published ones, name "
+                "your results folder and add --published."
+            )
+    return list(dict.fromkeys(row for name in models for row in _rows(name, known.values())))
+
+
+def choose_tasks(contests: Sequence[Contest], tasks: Sequence[str]) -> list[Contest]:
+    """`q2` is every severity and `q2@1` one; `TASK/SET` is one set and `TASK/sets` all of them."""
+    known: dict[str, list[Contest]] = {}
+    for contest in contests:
+        known.setdefault(contest.condition.task, []).append(contest)
+        known.setdefault(str(contest.condition), [contest])
+        known |= {f"{contest.condition}/{name}": [own] for name, own in contest.sets.items()}
+        if contest.sets:
+            known[f"{contest.condition}/sets"] = [*contest.sets.values(), contest]
+    if "q2@1" in known and "q3@1" in known:
+        known["q4"] = known["q2@1"] + known["q3@1"]
+    found = []
+    for task in tasks:
+        if (name := str(task).lower().removesuffix(".0")) not in known:
+            raise unknown(f"task of {contests[0].board}", str(task), known)
+        found += known[name]
+    return list({id(contest): contest for contest in found}.values())
+
+
+def usual_tasks(contests: Sequence[Contest], shared: bool) -> list[Contest]:
+    """Each task at its highest severity. If `shared`, those that every row has, if any."""
+    asked = [c for c in contests if any(result.whole for result in c.results.values())]
+    common = [c for c in asked if shared and all(result.whole for result in c.results.values())]
+    return [list(own)[-1] for _, own in groupby(common or asked, lambda c: c.condition.task)]
+
+
+def choose_metrics(known: Sequence[str], metrics: Sequence[str]) -> list[str]:
+    """A metric may also be spelled as tables print it."""
+    names = [str(metric).lower().replace("-", "_").replace(" ", "_") for metric in metrics]
+    for metric, name in zip(metrics, names, strict=True):
+        if name == "pmse" and name not in known:
+            raise InputError("Only synthetic data has PMSE. Leave it out of the metrics.")
+        if name not in known:
+            raise unknown("metric", str(metric), known)
+    return list(dict.fromkeys(names))
+
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,18 +118,18 @@ class ChosenTable:
         self,
         table: Table,
         columns: Sequence[tuple[str, str]],
-        as_in_paper: bool,
+        reshape: Callable[[Table], Table] | None,
         works: Bibliography,
     ) -> None:
         self._table, self._columns, self._works = table, columns, works
-        self._as_in_paper = as_in_paper
+        self._reshape = reshape
 
     def _printed(self, cite: bool = False) -> Table:
         table = seeds_apart(self._table)
         if cite:
             rows = [row._replace(cites=self._works.keys[row.name]) for row in table.rows]
             table = replace(table, rows=rows)
-        return paper_layout.transposed(table) if self._as_in_paper else table
+        return self._reshape(table) if self._reshape else table
 
     def to_markdown(self) -> str:
         return markdown([self._printed()])
@@ -97,27 +181,27 @@ def chosen_table(
     interval: str | None = None,
     caption: str | None = None,
     label: str | None = None,
+    reshape: Callable[[Table], Table] | None = None,
 ) -> ChosenTable:
-    """Of one board's contests. With nothing chosen it is the paper's, if its rows are there."""
+    """Of one board's contests. A table that is to be given another shape shows no intervals."""
     _check(contests[0], interval, label)
     entries = {m: r.entry for contest in contests for m, r in contest.results.items()}
-    in_paper = [] if models or tasks or metrics or interval else paper_layout.rows(contests)
-    rows = in_paper or choices.choose_rows(entries.values(), models)
+    rows = choose_rows(entries.values(), models)
     every = among(contests, rows or list(contests[0].results))
-    own = choices.choose_tasks(every, tasks) if tasks else choices.usual_tasks(every, bool(models))
+    own = choose_tasks(every, tasks) if tasks else usual_tasks(every, bool(models) and not reshape)
     usual = ["row_kl"] if own[0].draws_world else HEADLINE
-    metrics = choices.choose_metrics([*own[0].metrics, choices.SKILL], metrics or usual)
-    scores = [metric for metric in metrics if metric != choices.SKILL]
-    shown = "none" if in_paper else interval or "seeds"
+    metrics = choose_metrics([*own[0].metrics, SKILL], metrics or usual)
+    scores = [metric for metric in metrics if metric != SKILL]
+    shown = "none" if reshape else interval or "seeds"
     columns = {
         (_task_name(contest), metric): _column(contest, metric, own, len(scores) > 1, shown)
         for contest in own
         for metric in scores
     }
-    overall = _skills(contests, own) if choices.SKILL in metrics else []
+    overall = _skills(contests, own) if SKILL in metrics else []
     for skill in overall:
-        heading = skill.task * (len(overall) > 1)
-        columns[skill.task, choices.SKILL] = skill_column(own[0], skill, heading)
+        heading = skill.task if len(overall) > 1 else ""
+        columns[skill.task, SKILL] = skill_column(own[0], skill, heading)
     table = model_table(
         caption or _caption(own, metrics, arrow=len(own) > 1 and len(scores) == 1),
         list(columns.values()),
@@ -127,7 +211,7 @@ def chosen_table(
     )
     table.label = label or f"tab:{file_stem(own[0].board)}"
     works = Bibliography({row.name: entries[row.name].about.citation for row in table.rows})
-    return ChosenTable(table, list(columns), bool(in_paper), works)
+    return ChosenTable(table, list(columns), reshape, works)
 
 
 def _check(contest: Contest, interval: str | None, label: str | None) -> None:
@@ -156,7 +240,9 @@ def _column(
     task = _task_name(contest) if contest.one_set and not one_task else task
     if len(tasks) > 1 and not several:
         return score_column(contest, metric, task, "", interval)
-    return score_column(contest, metric, metric_label(metric), task * (len(tasks) > 1), interval)
+    return score_column(
+        contest, metric, metric_label(metric), (task if len(tasks) > 1 else ""), interval
+    )
 
 
 def _skills(contests: Sequence[Contest], shown: Sequence[Contest]) -> list[Skill]:

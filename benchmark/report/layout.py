@@ -7,13 +7,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from benchmark.metrics import METRICS
-from benchmark.report.seeds import FEWEST, IN_BRACKETS
-from benchmark.report.table import Heading, Row, Table, Value, margin_text
-from benchmark.statistics.intervals import Estimate
-from benchmark.statistics.notes import CHANGED, MARKS, Tags
-from benchmark.statistics.results import MIXED, Result
+from benchmark.report.table import FEWEST, IN_BRACKETS, Heading, Row, Table, Value, margin_text
+from benchmark.statistics.comparisons import Estimate
+from benchmark.statistics.ranks import AVERAGE, FEWEST_WORLDS, Contest
+from benchmark.statistics.results import CHANGED, MARKS, MIXED, Result, Tags
 from benchmark.statistics.skill import Skill
-from benchmark.statistics.standings import AVERAGE, FEWEST_WORLDS, Contest
 
 INTERVALS = (
     "A score is the mean over seeds ± half its 95% Student-t interval. A single run has no such "
@@ -102,10 +100,12 @@ def model_table(
         for other in ("seeds", "regions"):
             general += other_interval(columns, other) if other != interval else []
         general += fixed_note([(c.contest, c.metric) for c in columns if c.metric])
-    general += [BOLD.format(PAIRING[first.draws_world])] * any(value.best for value in values)
+    general += (
+        [BOLD.format(PAIRING[first.draws_world])] if any(value.best for value in values) else []
+    )
     if first.draws_world and any(0 < (value.seeds or 0) < FEWEST_WORLDS for value in values):
         general.append(f"Scores of fewer than {FEWEST_WORLDS} seeds are not tested, so never bold.")
-    general += [FEWEST] * any(v.seed_text.startswith("≥") and not v.blank for v in values)
+    general += [FEWEST] if any(v.seed_text.startswith("≥") and not v.blank for v in values) else []
     statuses = {value.status for value in values}
     general += [note for status, note in _LEGEND.items() if status in statuses]
     general += [*tags.legend(), *legend(rows, contests)]
@@ -121,8 +121,8 @@ def _cell(column: Column, model: str) -> Value | str:
 def board_notes(contest: Contest) -> list[str]:
     """Why its scores must not be set beside those of other boards."""
     board = contest.board
-    given = [GIVEN.format(board.given)] * (board.given != "none")
-    return given + [GEOGRAPHY] * (board.inputs != "standard")
+    given = [GIVEN.format(board.given)] if board.given != "none" else []
+    return given + ([GEOGRAPHY] if board.inputs != "standard" else [])
 
 
 def typical_margin(contest: Contest, metric: str, interval: str) -> float:
@@ -146,7 +146,7 @@ def other_interval(columns: Sequence[Column], interval: str) -> list[str]:
             sizes.append(f"{' to '.join(ends)} for {METRICS[metric].label}")
     over = "seeds alone" if interval == "seeds" else "test regions and seeds"
     if not sizes:
-        return ["It leaves out the choice of test regions."] * (interval == "regions")
+        return ["It leaves out the choice of test regions."] if interval == "regions" else []
     return [f"Over {over}, the median model's 95% interval is {', '.join(sizes)}."]
 
 
@@ -155,7 +155,7 @@ def fixed_note(scores: Sequence[tuple[Contest, str]]) -> list[str]:
     metrics = ", ".join(dict.fromkeys(METRICS[metric].label for metric, _ in fixed))
     sets = ", ".join(dict.fromkeys(name for _, name in fixed))
     note = f"Intervals and tests of {metrics} hold fixed the sets of one region: {sets}."
-    return [note] * bool(fixed)
+    return [note] if fixed else []
 
 
 def legend(rows: Sequence[Row], contests: Iterable[Contest]) -> list[str]:

@@ -5,23 +5,65 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from itertools import groupby
+from pathlib import Path
 from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
 
 from benchmark.metrics import METRICS
 from benchmark.registry import FAMILIES
-from benchmark.report.glossary import METRIC_MEANINGS, TASK_MEANINGS
 from benchmark.report.layout import board_notes, fixed_note
-from benchmark.report.overview import fullest, headline, is_yours, leading
 from benchmark.report.table import BLANKS, margin_text
-from benchmark.report.templates import render
-from benchmark.statistics.intervals import Estimate
-from benchmark.statistics.notes import MARKS, NOTES
-from benchmark.statistics.results import Result, timing_caveat
+from benchmark.statistics.comparisons import Estimate
+from benchmark.statistics.ranks import (
+    AVERAGE,
+    Contest,
+    Standing,
+    fullest,
+    headline,
+    is_yours,
+    leading,
+)
+from benchmark.statistics.results import MARKS, NOTES, Result, timing_caveat
 from benchmark.statistics.skill import Skill, skills
-from benchmark.statistics.standings import AVERAGE, Contest, Standing
 from benchmark.store.records import About, Board
 
+
+def render(template: Path, **values: Any) -> str:
+    """Values are escaped in HTML. Markdown templates are given text that is escaped already."""
+    environment = Environment(
+        loader=FileSystemLoader(template.parent),
+        autoescape=select_autoescape(["html"]),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template(template.name).render(values)
+
+
+TASK_MEANINGS = {
+    "randsp": "A random tenth of the US counties is tested.",
+    "geosp": "Each of the nine Census divisions is tested in turn, after training on the others.",
+    "oppsp": "Tests the tenth of counties whose points of interest are most concentrated in a few "
+    "tracts, and the tenth where they are most dispersed.",
+    "average": "The plain mean of RandSP, GeoSP and OppSP.",
+    "from-tracts": "Trains on commuting between US census tracts, and tests on every set of flows "
+    "from other countries, zone sizes and kinds of trip. The score is the mean of the sets.",
+    "from-others": "Trains on US tracts and on all sources of flows but one, and tests on that "
+    "one, each in turn. The score is the mean of the sets.",
+    "base": "Synthetic flows, with no shift between training and test.",
+    "q1": "The origins' total outflows are randomly rescaled, in training only.",
+    "q2": "Opportunities move to other places, in the test only.",
+    "q3": "Opportunities lie in accessible zones in training, and in remote ones in the test.",
+    "q5": "Opportunities gather in a few isolated zones, in the test only. Not in the paper.",
+    "blocks": "The origins form compact blocks, and each block is tested in turn.",
+    "regions": "The regions form folds, and each fold is tested in turn.",
+}
+
+
 FORMAT = 2
+_TEMPLATE = Path(__file__).with_name("templates") / "leaderboard.html"
 MAIN_METRICS = ("row_kl", "row_cpc", "log_rmse", "cpc")
 """Those of single sets, and of pairs of models: all metrics would make the page too large."""
 _SMALLEST_P = 0.001
@@ -30,7 +72,7 @@ _SMALLEST_P = 0.001
 def leaderboard_page(contests: Sequence[Contest], links: dict[str, str]) -> str:
     """`links` are other files of the report, by their label."""
     boards = [_board(list(own)) for _, own in groupby(contests, key=lambda c: c.board)]
-    metrics = {name: asdict(m) | {"meaning": METRIC_MEANINGS[name]} for name, m in METRICS.items()}
+    metrics = {name: asdict(m) for name, m in METRICS.items()}
     data = {
         "format": FORMAT,
         "metrics": metrics,
@@ -44,7 +86,7 @@ def leaderboard_page(contests: Sequence[Contest], links: dict[str, str]) -> str:
         for contest in contests
         if contest.condition.task in TASK_MEANINGS
     }
-    return render("leaderboard.html", data=data, links=links, metrics=metrics, tasks=tasks)
+    return render(_TEMPLATE, data=data, links=links, metrics=metrics, tasks=tasks)
 
 
 def _board(contests: Sequence[Contest]) -> dict[str, Any]:
@@ -223,7 +265,7 @@ def _cost(result: Result) -> str:
     predicting = statistics.median(cost.predict_seconds for cost in result.costs)
     memory = max(cost.peak_memory_mb for cost in result.costs)
     text = f"{result.fit_seconds:,.2f} s to fit and {predicting:,.2f} s to predict (medians)"
-    return text + f"; at most {memory:,.0f} MB" * bool(memory)
+    return text + (f"; at most {memory:,.0f} MB" if memory else "")
 
 
 def _provenance(result: Result) -> dict[str, Any]:
@@ -234,11 +276,13 @@ def _provenance(result: Result) -> dict[str, Any]:
     days = sorted(record.finished[:10] for record in records)
     settings = {
         name: _distinct(r.settings[name] for r in records if name in r.settings)
-        + " (changed)" * (name in result.changed)
+        + (" (changed)" if name in result.changed else "")
         for name in names
     }
     provenance = {
-        "chosen": _distinct(record.model for record in records) * bool(result.entry.about.members),
+        "chosen": (
+            _distinct(record.model for record in records) if result.entry.about.members else ""
+        ),
         "finished": " to ".join(dict.fromkeys([days[0], days[-1]])),
         "predictions" if result.entry.about.external else "code": _distinct(
             r.code for r in records

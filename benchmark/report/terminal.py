@@ -7,10 +7,8 @@ from collections.abc import Sequence
 from benchmark.metrics import METRICS
 from benchmark.report.layout import fixed_note, typical_margin
 from benchmark.report.table import Value, margin_text
-from benchmark.statistics.cells import Cell
-from benchmark.statistics.notes import MARKS, Tags
-from benchmark.statistics.results import Result
-from benchmark.statistics.standings import Contest, contests
+from benchmark.statistics.ranks import Contest
+from benchmark.statistics.results import MARKS, Result, Tags
 from benchmark.text import aligned
 
 WIDTH = 100
@@ -18,12 +16,8 @@ _OTHERS = ("row_cpc", "cpc", "log_rmse", "pmse")
 _RANKS = "Models share a rank when their Row-KL cannot be told apart. ± is the 95% seed interval."
 
 
-def leaderboard(cells: Sequence[Cell]) -> str:
+def leaderboard(everything: Sequence[Contest]) -> str:
     """A table per board and condition that was asked for, best Row-KL first."""
-    return leaderboard_of(contests(cells))
-
-
-def leaderboard_of(everything: Sequence[Contest]) -> str:
     asked = [(c, [r for r in c.ranked("row_kl") if r.whole]) for c in everything]
     results = [result for _, shown in asked for result in shown]
     tags, marks = Tags(r.entry.about for r in results), "".join(r.marks for r in results)
@@ -45,7 +39,7 @@ def _table(contest: Contest, shown: Sequence[Result], tags: Tags) -> str:
         scores = ["-" if first.blank else str(first), *("-" if v.blank else v.mean for v in rest)]
         rank = contest.standings("row_kl")[result.model].rank
         notes = [result.marks, ",".join(tags.of(result.entry.about))]
-        notes += [result.status] * (result.status != "ok")
+        notes += [result.status] if result.status != "ok" else []
         ending = [str(result.seeds), str(rank or "-"), " ".join(filter(None, notes))]
         rows.append([result.model, *scores, *ending])
     below = list(
@@ -56,6 +50,6 @@ def _table(contest: Contest, shown: Sequence[Result], tags: Tags) -> str:
             f"Over test regions too, a typical Row-KL's interval is ± {margin_text(half)}."
         )
         below += fixed_note([(contest, "row_kl")])
-    ablations = f", ablations of {contest.ablated}" * bool(contest.ablated)
+    ablations = f", ablations of {contest.ablated}" if contest.ablated else ""
     parts = [f"{contest.board}: {contest.condition}{ablations}", aligned(rows), _wrapped(below)]
     return "\n".join(filter(None, parts))

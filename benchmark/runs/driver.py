@@ -1,19 +1,83 @@
-"""Sending runs to workers and storing each record as it arrives."""
+"""Sending runs to workers and storing each as it arrives, or forecasting how long that takes."""
 
 import contextlib
-from collections.abc import Generator, Mapping, Sequence
+import math
+import re
+import statistics
+import sys
+import threading
+from collections import defaultdict
+from collections.abc import Generator, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from types import TracebackType
+
+from tqdm import tqdm
 
 from benchmark.errors import InputError, need_extra, say
-from benchmark.runs import devices
-from benchmark.runs.execute import execute
+from benchmark.progress import Step, progress
+from benchmark.runs.execute import check_device, execute
 from benchmark.runs.plan import Run, adapter_of
-from benchmark.runs.watching import Watcher
 from benchmark.runs.workers import Watch, available_cores, run_locally
+from benchmark.scoring import one_thread
 from benchmark.store.carried import Runs
 from benchmark.store.folder import Folder
-from benchmark.store.records import Record, RunKey
-from benchmark.threads import one_thread
+from benchmark.store.records import Board, Record, RunKey, Timing
+from benchmark.text import aligned, counted
+
+_SHOWN = 2
+_FORMAT = "{n_fmt}/{total_fmt} runs |{bar:10}| {elapsed}<{remaining}{postfix}"
+
+
+class Watcher:
+    def __init__(self, total: int) -> None:
+        self._bar = progress(total=total, unit="run", smoothing=0, bar_format=_FORMAT)
+        self._under_way: dict[RunKey, Step | None] = {}
+        self._finished = threading.Event()
+        self._clock = threading.Thread(target=self._tick, daemon=True)
+
+    def __enter__(self) -> "Watcher":
+        self._clock.start()
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._finished.set()
+        self._clock.join()
+        self._bar.set_postfix_str("", refresh=False)
+        self._bar.close()
+
+    def hear(self, run: Run, step: Step | None) -> None:
+        """Note a step. The last validation score stays until there is another."""
+        if step and step.validation is None and (last := self._under_way.get(run.key)):
+            step = step._replace(validation=last.validation if last.step <= step.step else None)
+        self._under_way[run.key] = step
+
+    def finish(self, record: Record, message: str = "") -> None:
+        self._under_way.pop(record.key, None)
+        if message:
+            with self._bar.external_write_mode(sys.stderr):
+                say(message)
+        self._bar.set_postfix_str(self.status(), refresh=False)
+        self._bar.update()
+
+    def status(self) -> str:
+        fits = [_described(key, step) for key, step in list(self._under_way.items())]
+        return "; ".join(fits[:_SHOWN]) + (
+            f"; {len(fits) - _SHOWN} more" if len(fits) > _SHOWN else ""
+        )
+
+    def _tick(self) -> None:
+        # A log keeps every drawing, so it gets few.
+        while not self._finished.wait(0.5 if sys.stderr.isatty() else 15):
+            self._bar.set_postfix_str(self.status())
+
+
+def _described(key: RunKey, step: Step | None) -> str:
+    if step is None:
+        return key.model
+    score = "" if step.validation is None else f" val {step.validation:.3f}"
+    return f"{key.model} step {step.step}/{step.steps}{score}"
 
 
 @dataclass(frozen=True)
@@ -28,7 +92,13 @@ class Workers:
     """Run in this process, and let a model's errors through."""
 
     def __post_init__(self) -> None:
+        if self.timeout is not None and not 0 < self.timeout < math.inf:
+            raise InputError(f"--timeout {self.timeout}: expected a positive number of seconds.")
         if self.scheduler is not None:
+            if not re.fullmatch(r"(\w+://)?[^/\s]+:\d+", self.scheduler):
+                raise InputError(
+                    f"--scheduler {self.scheduler}: expected HOST:PORT or tcp://HOST:PORT."
+                )
             if self.debug:
                 raise InputError("--debug runs in this process. Leave out --scheduler.")
             need_extra("distributed", "cluster", "--scheduler")
@@ -36,7 +106,7 @@ class Workers:
     def check_device(self, device: str) -> None:
         """Before any run, unless the workers are on other machines. Each checks for itself too."""
         if self.scheduler is None:
-            devices.check(device)
+            check_device(device)
 
     @property
     def count(self) -> int:
@@ -101,4 +171,82 @@ def watched(runs: Sequence[Run], workers: Workers) -> Generator[Record, None, No
         for record in finished:
             yield record
             failure = f"Failed: {by_key[record.key]}: " + record.cause.partition("\n")[0]
-            watcher.finish(record, failure * (record.status == "failed"))
+            watcher.finish(record, failure if record.status == "failed" else "")
+
+
+def first_runs(runs: Sequence[Run]) -> list[Run]:
+    """Each model's first seed on each training set. Only there do all predict the validation
+    environments too, so only there do all do the same work."""
+    first: dict[tuple[Board, str, str], Run] = {}
+    for run in runs:
+        first.setdefault((run.board, run.model.name, run.training.name), run)
+    return list(first.values())
+
+
+def time_runs(runs: Sequence[Run], stored: Runs, folder: Folder, workers: Workers) -> set[RunKey]:
+    """Do these runs, stored or not, keep their costs, and return those that failed. Hold the lock.
+
+    A stored run keeps its scores, since another processor would change them for no good reason.
+    """
+    say(f"Timing {len(runs)} runs. Keep the machine free of other work.")
+    lacking = {run.key for run in missing(runs, stored)}
+    done: dict[tuple[Board, str], list[Record]] = defaultdict(list)
+    failed = set()
+    with contextlib.closing(watched(runs, workers)) as finished:
+        for record in finished:
+            if record.key in lacking:
+                folder.add(record)
+                stored.add(record)
+            if record.status == "ok":
+                done[record.board, record.training].append(record)
+            elif record.status == "failed":
+                failed.add(record.key)
+    side_by_side = 1 if workers.debug else min(workers.count, len(runs))
+    for (board, training), records in done.items():
+        folder.put_timing(board, training, Timing.of(records, side_by_side))
+    return failed
+
+
+def forecast(
+    runs: Sequence[Run], stored: Mapping[RunKey, Record], jobs: int, again: Sequence[Run] = ()
+) -> str:
+    """Runs that are to be done `again` count as missing."""
+    pending = list(dict.fromkeys(run.key for run in [*again, *missing(runs, stored)]))
+    if not pending:
+        return f"Nothing is missing: all {len(runs)} runs are stored."
+    typical = _typical_seconds(stored)
+    groups: dict[tuple[str, str], list[RunKey]] = defaultdict(list)
+    for key in pending:
+        groups[key.board.suite, key.model].append(key)
+    rows, known = [["suite", "model", "trained on", "missing", "core time"]], []
+    for group, keys in groups.items():
+        seconds = [_first(typical, _likenesses(key)) for key in keys] if group in typical else []
+        known += seconds
+        tasks = dict.fromkeys(key.training.split("/")[0].split("@")[0] for key in keys)
+        time = tqdm.format_interval(sum(seconds)) if seconds else "unknown"
+        rows.append([*group, ",".join(tasks), str(len(keys)), time])
+    lines = [aligned(rows), f"{len(pending)} of {len(runs)} runs are missing."]
+    if known:
+        workers = min(jobs, len(pending))
+        total = tqdm.format_interval(max(sum(known) / workers, *known))
+        rest = "" if len(known) == len(pending) else ", plus the models that never ran here"
+        lines.append(f"Estimated time on {counted(workers, 'worker')}: {total}{rest}.")
+    return "\n".join(lines)
+
+
+def _likenesses(key: RunKey) -> list[Hashable]:
+    """What an earlier run may share with this one, from the most telling to the least."""
+    model = key.board.suite, key.model
+    return [(*model, key.training, key.variant), (*model, key.training), model]
+
+
+def _typical_seconds(stored: Mapping[RunKey, Record]) -> dict[Hashable, float]:
+    seconds = defaultdict(list)
+    for key, record in stored.items():
+        for likeness in _likenesses(key) if record.status != "failed" else ():
+            seconds[likeness].append(record.total_seconds)
+    return {likeness: statistics.median(times) for likeness, times in seconds.items()}
+
+
+def _first(typical: Mapping[Hashable, float], likenesses: Iterable[Hashable]) -> float:
+    return next(typical[likeness] for likeness in likenesses if likeness in typical)

@@ -59,7 +59,9 @@ class Version:
 
     def ask(self, **job: Any) -> Any:
         """What the program answers under this version; None if it does not run."""
-        path = [str(self.root)] * bool(self.root) + [folder or os.curdir for folder in sys.path]
+        path = ([str(self.root)] if self.root else []) + [
+            folder or os.curdir for folder in sys.path
+        ]
         # The folders of the present plugins would hide the modules beside the earlier ones.
         path = [str(Path(plugin).parent) for plugin in self.plugins if not self.root] + path
         done = subprocess.run(
@@ -76,7 +78,11 @@ class Version:
         """The stored run, done here by this version."""
         board = run.board
         answer = self.ask(
-            suite=[board.suite, board.split_seed, *[board.inputs] * (board.inputs != "standard")],
+            suite=[
+                board.suite,
+                board.split_seed,
+                *([board.inputs] if board.inputs != "standard" else []),
+            ],
             task=run.training.conditions[0].task,
             training=run.training.name,
             model=run.model.registered or run.model.name,
@@ -124,7 +130,7 @@ class Archive:
                 raise InputError(f"--old {name}: there is no such file.")
         plugins = [str(Path(name).resolve()) for name in files] or self._plugins
         copies = [Version(Path(n).name, self._copy(n), plugins) for n in names if n not in files]
-        return [*copies, *[Version("the earlier plugin", None, plugins)] * bool(files)]
+        return [*copies, *([Version("the earlier plugin", None, plugins)] if files else [])]
 
     def _copy(self, name: str) -> Path:
         root, path = self._fresh(), Path(name)

@@ -1,25 +1,116 @@
-"""Carrying out one run, inside a worker or, for debugging, in the user's own process."""
+"""Carrying out a run in this process, and what it records about the machine."""
 
 import contextlib
+import functools
 import json
 import math
+import platform
+import re
 import sys
+import time
 import traceback
 from collections.abc import Callable
+from importlib import metadata
 from pathlib import Path
 
 from benchmark.contract import Adapter, NotApplicable
-from benchmark.data import prepared
 from benchmark.errors import InputError, located
-from benchmark.procedure import fit_and_score
 from benchmark.progress import Step, listening
-from benchmark.registry import identity, reads
-from benchmark.runs import devices, provenance
-from benchmark.runs.contents import Contents
-from benchmark.runs.plan import Run, adapter_of
-from benchmark.runs.provenance import Stopwatch
-from benchmark.scoring import InvalidPrediction
+from benchmark.registry import Listing, fingerprint, reads
+from benchmark.runs.plan import Contents, Run, adapter_of
+from benchmark.scoring import InvalidPrediction, fit_and_score
 from benchmark.store.records import Record, as_columns, now
+from benchmark.suites import prepared
+
+_LIBRARIES = (
+    "opflow-benchmark",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "torch",
+    "torch-geometric",
+    "xgboost",
+    "xgboost-cpu",
+)
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    found = {
+        "python": platform.python_version(),
+        "platform": f"{sys.platform}-{platform.machine()}",
+        "processor": _cpu_info("model name") or platform.processor(),
+    }
+    # Virtual machines give one name to processors of several generations.
+    if family := _cpu_info("cpu family"):
+        found["processor-generation"] = f"family {family}, model {_cpu_info('model')}"
+    for library in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[library] = metadata.version(library)
+    return found
+
+
+def _cpu_info(field: str) -> str:
+    with contextlib.suppress(OSError):
+        if found := re.search(rf"^{field}\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.M):
+            return found[1]
+    return ""
+
+
+class Stopwatch:
+    """Wall and processor seconds, summed over the `with` blocks that it timed."""
+
+    wall = cpu = 0.0
+
+    def __enter__(self) -> None:
+        self._started = time.perf_counter(), time.process_time()
+
+    def __exit__(self, *_: object) -> None:
+        self.wall = round(self.wall + time.perf_counter() - self._started[0], 6)
+        self.cpu = round(self.cpu + time.process_time() - self._started[1], 6)
+
+
+def reset_peak_memory() -> None:
+    """Start a new high-water mark. Only Linux can; elsewhere the peak is the worker's so far."""
+    with contextlib.suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
+
+
+def peak_memory_mb() -> float | None:
+    """The most resident memory of this process, libraries and mapped data included."""
+    with contextlib.suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
+            return round(int(found[1]) / 1024, 1)
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    unit = 1024**2 if sys.platform == "darwin" else 1024
+    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit, 1)
+
+
+CPU = "cpu"
+
+
+def check_device(device: str) -> None:
+    if device == CPU:
+        return
+    import torch  # It takes seconds to load.
+
+    try:
+        torch.ones(1, device=device).item()
+    except Exception as error:  # Each kind of device has an error of its own.
+        cause = str(error).partition("\n")[0][:100].rstrip(".")
+        raise InputError(
+            f"--device {device}: PyTorch cannot use that device here ({cause}). Leave out --device."
+        ) from None
+
+
+def device_used(model: Listing, device: str) -> str:
+    """Where a run on this machine takes place. Laws and trees stay on the processor."""
+    check_device(device)
+    return device if device == CPU or model.uses_device() else CPU
+
 
 _LONGEST_CURVE = 200
 _loaded_code: dict[str, dict[str, str]] = {}
@@ -31,16 +122,16 @@ def execute(run: Run, on_start: Callable[[], None] = lambda: None, debug: bool =
 
     `on_start` is called once the imports, which only a worker's first run pays for, are done.
     """
-    record = run.record(versions=provenance.versions())
+    record = run.record(versions=versions())
     total, fitting, predicting = Stopwatch(), Stopwatch(), Stopwatch()
-    provenance.reset_peak_memory()
+    reset_peak_memory()
     try:
         # Standard output is for results, whatever a model prints. A debugger needs it, though.
         with contextlib.redirect_stdout(sys.stdout if debug else sys.stderr):
             model, record.sources = load_model(run)
             _check_contents(run)
             run.model.check_reads()
-            record.device = devices.used(run.model, run.device)
+            record.device = device_used(run.model, run.device)
             on_start()
             with total, listening(lambda step: _extend(record.curve, step)):
                 _fit_and_score(model, run, record, fitting, predicting)
@@ -55,7 +146,7 @@ def execute(run: Run, on_start: Callable[[], None] = lambda: None, debug: bool =
     record.fit_seconds, record.fit_cpu_seconds = fitting.wall, fitting.cpu
     record.predict_seconds, record.predict_cpu_seconds = predicting.wall, predicting.cpu
     record.total_seconds = total.wall
-    record.peak_memory_mb = provenance.peak_memory_mb()
+    record.peak_memory_mb = peak_memory_mb()
     record.finished = now()
     return record
 
@@ -71,8 +162,8 @@ def load_model(run: Run) -> tuple[type[Adapter], dict[str, str]]:
     key = listing.live.digest if listing.live else listing.module
     if key not in _loaded_code:
         _loaded_code[key] = listing.code_sources()
-    sources = _loaded_code[key] | identity.file_sources(*listing.declared_files())
-    if identity.combined(sources) != run.code:
+    sources = _loaded_code[key] | fingerprint.file_sources(*listing.declared_files())
+    if fingerprint.combined(sources) != run.code:
         raise InputError(
             f"The worker's code for {listing.name} differs from the driver's. It was edited "
             "meanwhile, or another version is installed there; run again with the same code."

@@ -4,16 +4,17 @@ A file can only choose among what is listed here, so nothing that reads, writes 
 belongs on these lists. Saved files rely on every entry: add, but never remove.
 """
 
+import functools
 import importlib
 import inspect
 import sys
+import types
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from benchmark.errors import BUILT_IN
-from benchmark.moved import MOVED
 from benchmark.registry import installed_packages
 
 _TOOLKIT = ("benchmark.neural", "benchmark.features", "benchmark.context", "benchmark.spatial")
@@ -91,7 +92,6 @@ def name_of(value: Any) -> tuple[str, str] | None:
 
 def find(home: str, name: str) -> Any:
     """What a file names, or None if that is missing or not allowed."""
-    home = MOVED.get(home, home)
     if not (home in LIBRARIES or _in_toolkit(home) or _in_models(home)):
         return None
     value: Any = importlib.import_module(home)
@@ -116,3 +116,50 @@ def _is_ours(value: Any) -> bool:
     if isinstance(value, type):
         return _in_toolkit(value.__module__) or _in_models(value.__module__)
     return inspect.isfunction(value) and _in_toolkit(value.__module__)
+
+
+def blank_instance(cls: type) -> Any:
+    """An instance without attributes. None of the class's own code runs."""
+    return cls() if cls is types.SimpleNamespace else object.__new__(cls)
+
+
+def _base(cls: type, module: str, name: str) -> Any:
+    base = getattr(sys.modules.get(module), name, None)
+    return base if base and issubclass(cls, base) else None
+
+
+def usual_attributes(cls: type) -> dict[str, Any]:
+    """The attributes that the installed library gives every new layer or estimator of a class.
+
+    A file holds only what differs from these, and so outlasts changes to the library's internals.
+    """
+    graph_layer = _base(cls, "torch_geometric.nn", "MessagePassing")
+    if base := graph_layer or _base(cls, "torch.nn", "Module"):
+        blank: Any = object.__new__(cls)
+        base.__init__(blank)
+        return dict(vars(blank))
+    if _base(cls, "sklearn.base", "BaseEstimator"):
+        options = inspect.signature(cls).parameters.values()
+        defaults = {o.name: o.default for o in options if o.default is not o.empty}
+        return (
+            _unused_by_trees() | defaults
+            if _base(cls, "sklearn.tree", "BaseDecisionTree")
+            else defaults
+        )
+    return {}
+
+
+@functools.cache
+def _unused_by_trees() -> dict[str, None]:
+    """A later scikit-learn's trees have attributes for new abilities, which are None if unused."""
+    tree = sys.modules["sklearn.tree"].DecisionTreeRegressor().fit([[0]], [0])
+    return {name: None for name, value in vars(tree).items() if value is None}
+
+
+def is_rebuilt(attribute: str, blank: dict[str, Any]) -> bool:
+    """Whether the attribute is always the installed library's, whatever a file says."""
+    # A graph layer writes code from its inspector. Of the hooks, only `forward` reaches a result.
+    idle_hook = attribute.endswith("_hooks") and "forward" not in attribute
+    return attribute in blank and (
+        attribute == "inspector" or idle_hook or "user_args" in attribute
+    )

@@ -12,8 +12,7 @@ from safetensors import SafetensorError
 
 from benchmark.contract import Array
 from benchmark.errors import InputError
-from benchmark.files import cannot_write, check_format
-from benchmark.outputs import check_folder
+from benchmark.files import cannot_write, check_folder, check_format
 
 FORMAT = 2
 KEY = "opflow-benchmark.model"

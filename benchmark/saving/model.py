@@ -1,9 +1,10 @@
-"""A fitted model: predicting with it, saving it and loading it."""
+"""A fitted model: predicting with it, saving it, loading it, and its self-check."""
 
 import contextlib
 import dataclasses
 import random
 import sys
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,18 +12,83 @@ from typing import Any
 
 import numpy as np
 
-from benchmark.contract import Adapter, Array, Environment
+from benchmark.contract import Adapter, Array, Environment, Observation
 from benchmark.errors import InputError, located, say
 from benchmark.files import write_whole
 from benchmark.registry import Catalogue
-from benchmark.saving import container, probe
+from benchmark.saving import container
 from benchmark.saving.identity import Identity, own_code
-from benchmark.saving.reader import restore
-from benchmark.saving.state import CannotSave, Needed, Unavailable
+from benchmark.saving.state import CannotSave, Needed, Unavailable, Writer, restore
 from benchmark.saving.training import Training
-from benchmark.saving.writer import Writer
-from benchmark.scoring import Fitted, Prediction
-from benchmark.threads import one_thread
+from benchmark.scoring import Fitted, Prediction, one_thread
+
+_SELF_CHECK = "self-check"
+ZONES = 9
+_MOST_SAMPLED = 64
+_ARRAYS = ("features", "population", "opportunity", "distance", "adjacency", "candidates")
+
+
+def self_check_region(train: Sequence[Observation]) -> Environment:
+    """Zones of about the training zones' sizes and spacing, with none of their values."""
+    envs = [seen.env for seen in train[:: len(train) // _MOST_SAMPLED + 1]]
+    columns = np.concatenate([np.c_[env.population, env.opportunity, env.features] for env in envs])
+    values = np.column_stack([_like(column) for column in columns.T])
+    span = _rounded(np.median([env.distance[0].mean() for env in envs])) or 1.0
+    points = np.random.default_rng(0).uniform(0, 2 * span, (ZONES, 2))
+    distance = np.linalg.norm(points[:, None] - points, axis=2)
+    near = distance <= np.sort(distance, axis=1)[:, 3:4]
+    elsewhere = ~np.eye(ZONES, dtype=bool)
+    return Environment(
+        name=_SELF_CHECK,
+        group=None,
+        zone_ids=_ids(ZONES),
+        features=values[:, 2:],
+        feature_names=envs[0].feature_names,
+        population=values[:, 0],
+        opportunity=values[:, 1],
+        distance=distance,
+        adjacency=(near | near.T) & elsewhere,
+        candidates=elsewhere | envs[0].candidates.diagonal().any(),
+        coordinates=None if envs[0].coordinates is None else points / span / 10,
+    )
+
+
+def _like(column: Array) -> Array:
+    """Equal columns get equal values, so a mass that is also a feature stays one."""
+    middle, spread = _rounded(np.median(column)), _rounded(column.std())
+    random = np.random.default_rng(zlib.crc32(f"{middle} {spread}".encode()))
+    return middle * random.lognormal(0, 0.4, ZONES) + spread * random.uniform(0, 0.4, ZONES)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def _ids(count: int) -> tuple[str, ...]:
+    return tuple(f"zone-{number}" for number in range(count))
+
+
+def _as_arrays(env: Environment) -> dict[str, Array]:
+    found = {name: getattr(env, name) for name in (*_ARRAYS, "coordinates")}
+    return {f"check.{k}": np.ascontiguousarray(v) for k, v in found.items() if v is not None}
+
+
+def _from_arrays(arrays: Mapping[str, Array], feature_names: Sequence[str]) -> Environment:
+    return Environment(
+        name=_SELF_CHECK,
+        group=None,
+        zone_ids=_ids(len(arrays["check.distance"])),
+        feature_names=tuple(feature_names),
+        coordinates=arrays.get("check.coordinates"),
+        **{name: arrays[f"check.{name}"] for name in _ARRAYS},
+    )
+
+
+def _share_moved(found: Array, expected: Array) -> float:
+    """The larger of the shares of the counts, and of the allocation, that moved. Both 2×n×n."""
+    moved, whole = np.abs(found - expected).sum(axis=(1, 2)), expected.sum(axis=(1, 2))
+    return float((moved / np.maximum(whole, 1e-300)).max())
+
 
 # Shares of the self-check's flow that may move. Another processor changes only the last digits.
 UNNOTICED, TOLERATED = 1e-4, 1e-2
@@ -79,7 +145,7 @@ class FittedModel(Fitted):
         self._before_predicting = dict(vars(model))
 
     def __repr__(self) -> str:
-        return self.name + f", fitted on {self.training}" * bool(self.training.suite)
+        return self.name + (f", fitted on {self.training}" if self.training.suite else "")
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name == "model":
@@ -125,11 +191,11 @@ class FittedModel(Fitted):
         if trial and first is not None:
             # A loaded model runs on the processor, whose last digits are not a graphics card's.
             allowed = _EXACT if self.model.device == "cpu" else TOLERATED
-            checked = probe.gap(found, second) <= allowed
+            checked = _share_moved(found, second) <= allowed
             if not checked and (writer.left_out or np.array_equal(first, second)):
                 raise self._cannot_save(None, writer.left_out)
-            if checked := checked and trial.name == probe.NAME:
-                arrays |= probe.as_arrays(trial) | {_EXPECTED: found}
+            if checked := checked and trial.name == _SELF_CHECK:
+                arrays |= _as_arrays(trial) | {_EXPECTED: found}
         description = {
             "model": dataclasses.asdict(self.identity),
             "training": dataclasses.asdict(self.training),
@@ -165,7 +231,7 @@ class FittedModel(Fitted):
             cause = str(error)
         else:
             cause = f"a copy fails with {located(error)}" if error else "a copy predicts otherwise"
-            cause += f". The file could not hold {', '.join(left_out[:4])}" * bool(left_out)
+            cause += f". The file could not hold {', '.join(left_out[:4])}" if left_out else ""
         return CannotSave(f"{self.name} cannot be saved: {cause}. {_HOW_TO_MEND}")
 
 
@@ -192,7 +258,7 @@ def load(
         identity = _known_fields(Identity, description["model"])
         training = _known_fields(Training, description["training"])
         rate = float(description["trips_per_head"])
-        trials = [probe.from_arrays(arrays, training.feature_names)] if _EXPECTED in arrays else []
+        trials = [_from_arrays(arrays, training.feature_names)] if _EXPECTED in arrays else []
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise container.damaged(path, f"its description is not whole: {error}") from None
     cls = cls or identity.find(path, plugins)
@@ -210,7 +276,7 @@ def load(
             say(f"warning: {path} has no self-check, and these have changed: {'; '.join(changes)}.")
         return fitted
     try:
-        gap = probe.gap(fitted._outcome(trials[0]), arrays[_EXPECTED])
+        gap = _share_moved(fitted._outcome(trials[0]), arrays[_EXPECTED])
     except Exception as error:
         raise _outdated(path, f"predicting fails with {located(error)}", identity, cls) from None
     moved = f"{100 * gap:.2g}% of the flow in its self-check has moved"

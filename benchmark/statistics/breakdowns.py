@@ -8,7 +8,7 @@ import numpy as np
 from benchmark.contract import Array
 from benchmark.metrics import METRICS
 from benchmark.statistics.cells import Cell
-from benchmark.statistics.intervals import Estimate, seed_interval
+from benchmark.statistics.comparisons import Estimate, seed_interval
 
 SIZES = {"up to 10": 10, "11 to 50": 50, "51 to 200": 200, "over 200": np.inf}
 

@@ -1,7 +1,6 @@
 """Gathering stored runs into table cells."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +12,6 @@ from benchmark.contract import Array
 from benchmark.files import digest_of
 from benchmark.metrics import METRICS
 from benchmark.registry import family_rank
-from benchmark.statistics.selection import lowest_validation_row_kl
 from benchmark.store.records import (
     TRIALS,
     Board,
@@ -22,12 +20,19 @@ from benchmark.store.records import (
     Request,
     RunKey,
     Scores,
+    Timing,
+    defined_mean,
     mean_score,
+    numbers,
     runs_of,
     same_data,
 )
-from benchmark.store.timings import Timing
 from benchmark.suites import Condition
+
+
+def lowest_validation_row_kl(records: Sequence[Record]) -> Record:
+    """The run with the lowest validation Row-KL against observed flows; the first of a tie."""
+    return min(records, key=lambda record: mean_score(record.validation, "row_kl"))
 
 
 @dataclass
@@ -58,6 +63,7 @@ class Cell:
     """By training set, the timing runs of its board."""
     _values: dict[str, dict[int, float]] = field(default_factory=dict, repr=False)
     _matrices: dict[str, Array] = field(default_factory=dict, repr=False)
+    _described: dict[str, list[Any]] = field(default_factory=dict, repr=False)
     _set_means: dict[tuple[int, str], dict[str, float]] = field(default_factory=dict, repr=False)
     """By seed and metric. Like the matrices, they also serve the cells that `of_set` makes."""
 
@@ -110,7 +116,9 @@ class Cell:
 
     @property
     def metrics(self) -> list[str]:
-        return [name for name in METRICS if name != "pmse" or self.entry.draws_world]
+        return [
+            name for name, m in METRICS.items() if self.entry.draws_world or not m.synthetic_only
+        ]
 
     def scores(self, seed: int) -> list[Scores]:
         """The per-environment test scores of each fold."""
@@ -130,27 +138,25 @@ class Cell:
     def _averaged(self, seed: int, metric: str) -> list[float]:
         """The mean of each fold, or of each set."""
         if not self.entry.averages_groups:
-            return [_mean(fold.get(metric, [])) for fold in self.scores(seed)]
+            return [mean_score(fold, metric) for fold in self.scores(seed)]
         if (seed, metric) not in self._set_means:
-            sets = defaultdict(list)
-            columns = self._joined(seed, "group"), self._joined(seed, metric)
-            for name, value in zip(*columns, strict=True):
-                sets[name].append(value)
-            self._set_means[seed, metric] = {name: _mean(own) for name, own in sets.items()}
+            values = self._joined(seed, metric)
+            own = {name: defined_mean(values[rows]) for name, rows in self._set_rows.items()}
+            self._set_means[seed, metric] = own
         means = self._set_means[seed, metric]
         return [means.get(name, math.nan) for name in self.entry.averages_groups]
 
+    @cached_property
+    def _set_rows(self) -> dict[str, Array]:
+        groups = np.array(self.described("group"), object)
+        return {name: np.flatnonzero(groups == name) for name in set(groups)}
+
     def origins(self, env: str, metric: str) -> Array | None:
         """Seeds × origins of one test environment, if every seed has stored them."""
-        stored = [
-            scores
-            for folds in self.runs.values()
-            for record in folds
-            if (
-                scores := record.origin_scores.get(str(self.condition), {}).get(env, {}).get(metric)
-            )
-        ]
-        return np.array(stored, float) if len(stored) == len(self.runs) else None
+        records = (record for folds in self.runs.values() for record in folds)
+        stored = (record.origin_scores.get(self._tested, {}).get(env, {}) for record in records)
+        found = [numbers(scores, metric) for scores in stored if metric in scores]
+        return np.array(found) if len(found) == len(self.runs) else None
 
     @property
     def data(self) -> dict[str, str]:
@@ -178,26 +184,19 @@ class Cell:
 
     def described(self, column: str) -> list[Any]:
         """What is stored about each test environment, such as its `group`."""
-        return self._joined(min(self.runs), column)
+        if column not in self._described:
+            folds = self.scores(min(self.runs))
+            parts = (fold.get(column) or [None] * len(fold["env"]) for fold in folds)
+            self._described[column] = [value for part in parts for value in part]
+        return self._described[column]
 
     def folds(self) -> Array:
         """Each test environment's fold, by position."""
-        sizes = [len(fold["env"]) for fold in self.scores(min(self.runs))]
+        sizes = [len(numbers(fold, "row_kl")) for fold in self.scores(min(self.runs))]
         return np.repeat(np.arange(len(sizes)), sizes)
 
-    def _joined(self, seed: int, column: str) -> list[Any]:
-        joined: list[Any] = []
-        for fold in self.scores(seed):
-            joined += fold.get(column) or [None] * len(fold["env"])
-        return joined
-
-
-def _mean(values: list[Any]) -> float:
-    """As `mean_score`, but quick where every environment defines the metric, as nearly all do."""
-    try:
-        return math.fsum(values) / len(values)
-    except (TypeError, ZeroDivisionError):
-        return mean_score({"": values}, "")
+    def _joined(self, seed: int, metric: str) -> Array:
+        return np.concatenate([numbers(fold, metric) for fold in self.scores(seed)])
 
 
 def gather(entries: Sequence[Entry], records: Mapping[RunKey, Record]) -> list[Cell]:

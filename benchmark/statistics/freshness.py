@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 from benchmark.errors import InputError
 from benchmark.files import digest_of
-from benchmark.registry import Catalogue, Listing, Plugin, identity, source
+from benchmark.registry import Catalogue, Listing, Plugin, fingerprint, source
 from benchmark.registry.declarations import Computed, Declared, registered_classes
 from benchmark.registry.listing import PROCEDURE, installed_packages
 from benchmark.statistics.cells import Cell
 from benchmark.store.carried import Carried
 from benchmark.store.records import Board, Entry, Record
 from benchmark.suites import Suite, find_suite
-from benchmark.suites.seen import why_unfit
+from benchmark.suites.overlap import why_unfit
 
 
 class _Present(NamedTuple):
@@ -82,12 +82,12 @@ def _present(entry: Entry, folder: Path, catalogue: Catalogue) -> _Present | Non
         root = Path(file.path).parents[module.count(".") + file.path.endswith("__init__.py")]
         modules, script = ([PROCEDURE, module], None) if module else ([PROCEDURE], file.text)
         packages = {*installed_packages(), module.partition(".")[0]}
-        sources = identity.sources(
-            modules, packages, script, [str(root)], module or identity.SCRIPT
+        sources = fingerprint.sources(
+            modules, packages, script, [str(root)], module or fingerprint.SCRIPT
         )
-        sources |= identity.file_sources(folder / stored["reads"][0], stored["reads"][1:])
+        sources |= fingerprint.file_sources(folder / stored["reads"][0], stored["reads"][1:])
         declared = dict(registered_classes(module, file.text)).get(name)
-        return _Present(identity.combined(sources), declared)
+        return _Present(fingerprint.combined(sources), declared)
     return None
 
 

@@ -1,21 +1,67 @@
-"""One model under one condition, or averaged over several, as every part of a report shows it."""
+"""One model under one condition, or averaged over several, with the marks and notes of its row."""
 
 import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+from benchmark.metrics import METRICS
 from benchmark.statistics.cells import Cell
-from benchmark.statistics.intervals import Estimate, average_interval
-from benchmark.statistics.notes import ALLOCATES, CHANGED, EDITED, EXTERNAL, MARKS
-from benchmark.store.records import Entry, Record
-from benchmark.store.timings import Cost, Timing
+from benchmark.statistics.comparisons import Estimate, average_interval
+from benchmark.store.records import About, Cost, Entry, Record, Timing
 
-__all__ = ["ALLOCATES", "CHANGED", "EDITED", "EXTERNAL", "MARKS", "Result", "timing_caveat"]
+ALLOCATES, EXTERNAL, CHANGED, EDITED, CARRIED, LOCAL = "†", "‡", "§", "¶", "°", "*"
+MARKS = {
+    ALLOCATES: "Only allocates: its counts mostly reflect the shared outflow rule, so it is ranked "
+    "on them only when totals are given.",
+    EXTERNAL: "External: predicted outside the harness, which cannot check what the model saw.",
+    CHANGED: "Not the shipped settings.",
+    EDITED: "From earlier code or data: the model, its shipped settings or the data set has "
+    "changed since.",
+    CARRIED: "Rests on runs of earlier code that were carried over and not made again: a sample of "
+    "them repeats exactly.",
+    LOCAL: "Run locally. Rows without this mark are the benchmark's published scores.",
+}
 
-ALLOCATION_METRICS = ("row_kl", "row_cpc", "pmse")
-"""The others are metrics of counts."""
+
+class Note(NamedTuple):
+    tag: str
+    """Stands beside the row's name."""
+    meaning: str
+
+
+NOTES = {
+    "ours": Note("b", "this benchmark's own model, not a published method"),
+    "derived-features": Note("f", "derives features that the other rows are not given"),
+    "reduced": Note("r", "a reduced reimplementation"),
+    "log-average": Note("g", "averages its samples in log space, which favours Log-RMSE"),
+}
+TRIALS = Note("tN", "settings chosen from N tuning trials")
+
+
+class Tags:
+    """Short tags for the notes of one table's rows. A user's own texts become n1, n2 and so on."""
+
+    def __init__(self, abouts: Iterable[About]) -> None:
+        abouts = list(abouts)
+        used = dict.fromkeys(text for about in abouts for text in about.notes)
+        own = [text for text in used if text not in NOTES]
+        self._notes = {name: note for name, note in NOTES.items() if name in used}
+        self._notes |= {text: Note(f"n{at}", text) for at, text in enumerate(own, 1)}
+        self._tuned = any(about.trials for about in abouts)
+
+    def of(self, about: About) -> tuple[str, ...]:
+        tags = [note.tag for text, note in self._notes.items() if text in about.notes]
+        return (*tags, *([f"t{about.trials}"] if about.trials else []))
+
+    def legend(self) -> list[str]:
+        """One sentence, or none if no row has a tag."""
+        notes = [*self._notes.values(), *([TRIALS] if self._tuned else [])]
+        meanings = "; ".join(f"{tag}: {meaning.rstrip('.')}" for tag, meaning in notes)
+        return [f"Notes. {meanings}."] if notes else []
+
+
 SUPERSEDED = "another version of the model has run since; run it again, or use carry-over"
 MIXED = "its tasks ran with different --set values, so they have no average"
 OUTDATED = "it ran on another version of the data than the latest runs; run it again"
@@ -94,7 +140,7 @@ class Result:
             if cell.failed:
                 cause = cell.failed[min(cell.failed)]
                 return f"{len(cell.failed)} of {len(cell.request.seeds)} seeds failed: {cause}"
-        return OUTDATED if self.outdated else MIXED * self.mixed
+        return OUTDATED if self.outdated else (MIXED if self.mixed else "")
 
     def records(self) -> Iterator[Record]:
         return (record for cell in self.cells for runs in cell.runs.values() for record in runs)
@@ -143,7 +189,7 @@ class Result:
     def competes(self, metric: str) -> bool:
         """Whether it is ranked: counts that come from the shared outflow rule are not."""
         borrowed = self.entry.about.allocates_only and self.entry.board.given == "none"
-        return self.comparable(metric) and (metric in ALLOCATION_METRICS or not borrowed)
+        return self.comparable(metric) and not (borrowed and METRICS[metric].of_counts)
 
 
 def _median(values: list[float]) -> float | None:
@@ -156,11 +202,16 @@ def timing_caveat(results: Iterable[Result]) -> str:
     if any(cell.timings for result in fitted for cell in result.cells):
         timings = fitted[0].timings
         machines = {
-            one.processor + f" with {one.device}" * (one.device != "cpu") for one in timings
+            one.processor + (f" with {one.device}" if one.device != "cpu" else "")
+            for one in timings
         }
         if len(machines) == 1 and all(result.timings == timings for result in fitted):
             return f"Times come from one timing run on {machines.pop() or 'one machine'}."
         return "These times are not from one timing run, so compare them roughly."
     runs = (run for result in fitted for run in result.records())
     kinds = len({(run.versions.get("processor"), run.device) for run in runs})
-    return f"Fit times come from {kinds} kinds of processor, so compare them roughly." * (kinds > 1)
+    return (
+        f"Fit times come from {kinds} kinds of processor, so compare them roughly."
+        if kinds > 1
+        else ""
+    )

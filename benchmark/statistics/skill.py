@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from benchmark.statistics.ranks import AVERAGE, Contest
 from benchmark.statistics.results import Result
-from benchmark.statistics.standings import AVERAGE, Contest
 from benchmark.suites import Condition
 
 REFERENCE = "gravity"

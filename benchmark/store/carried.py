@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from benchmark.store.records import Board, Entry, Record, RunKey, by_key, now, variant_of
+from benchmark.store.records import Board, Entry, Record, RunKey, Timing, by_key, now, variant_of
 
 DOCUMENT = "carried"
 
@@ -66,6 +66,8 @@ class Carried:
 
     def record(self, record: Record) -> Record:
         """The run as the code that it was carried over to would have stored it."""
+        if (record.board, record.model) not in self._latest:
+            return record
         own = record.key
         latest = self.key(own)
         if latest == own:
@@ -77,6 +79,10 @@ class Carried:
     def repeated(self, record: Record) -> set[int]:
         """The seeds of a run's training set that were made again with its code."""
         return self._repeated.get((record.board, record.model, record.code, record.training), set())
+
+    def timing(self, timing: Timing, board: Board, training: str) -> Timing:
+        own = timing.variants.items()
+        return replace(timing, variants={m: self.variant(board, m, training, v) for m, v in own})
 
     def entry(self, entry: Entry) -> Entry:
         def latest(variants: dict[str, str]) -> dict[str, str]:

@@ -1,12 +1,14 @@
-"""Reading and writing a results folder. `docs/results-folder.md` describes the formats."""
+"""Reading and writing a results folder, and finding the published one.
+
+`docs/results-folder.md` describes the formats.
+"""
 
 import contextlib
+import functools
 import json
 import os
 import re
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Iterator
 from dataclasses import asdict
 from itertools import starmap
 from pathlib import Path
@@ -27,8 +29,7 @@ from benchmark.files import (
 )
 from benchmark.store import scores
 from benchmark.store.carried import DOCUMENT, Carried, Link, Runs
-from benchmark.store.records import About, Board, Entry, Record, Request
-from benchmark.store.timings import TIMED, Timing
+from benchmark.store.records import TIMED, About, Board, Entry, Record, Request, RunKey, Timing
 
 ENTRY_FORMAT, DOCUMENT_FORMAT = 3, 2
 _DAMAGE = (OSError, ValueError, KeyError, TypeError)
@@ -79,28 +80,25 @@ class Folder:
         """The runs of each score file that can be read, just as they were stored."""
         found = {}
         paths = scores.files(self.path / "scores" / slug(suite)) if suite else self.score_files()
-        # Only decompressing frees the interpreter, so two threads that parsed would take turns.
-        # A lone thread would fall behind: after each block it waits for the parser to let go.
-        pool = ThreadPoolExecutor(4)
-        try:
-            contents = deque(pool.submit(scores.decompressed, path) for path in paths)
-            for path in paths:
-                try:
-                    found[path] = scores.parsed(contents.popleft().result(), path)
-                except scores.DAMAGE as error:
-                    if not os.path.lexists(path):  # `merge` has just moved its runs into a pack.
-                        return self.records_by_file(suite)
-                    _ignore(path, error, "Restore it, or delete it: `run` repeats what it held.")
-        finally:
-            pool.shutdown(cancel_futures=True)
+        for path in paths:
+            try:
+                found[path] = scores.read(path)
+            except scores.DAMAGE as error:
+                if not os.path.lexists(path):  # `merge` has just moved its runs into a pack.
+                    return self.records_by_file(suite)
+                _ignore(path, error, "Restore it, or delete it: `run` repeats what it held.")
         return found
 
-    def records(self) -> Runs:
-        """Every readable run, under the code that it was last carried over to."""
-        held = self.records_by_file().values()
-        return Runs((record for records in held for record in records), self.carried())
+    def runs(self, suites: Collection[str] = ()) -> Runs:
+        """The runs of some suites or all, under the code they were last carried over to."""
+        files = [self.records_by_file(suite) for suite in suites] or [self.records_by_file()]
+        return Runs((run for own in files for runs in own.values() for run in runs), self.carried())
 
-    def enter(self, entry: Entry) -> None:
+    def records(self) -> dict[RunKey, Record]:
+        """As `runs`, with the scores as plain lists. That is slower on a large folder."""
+        return {key: scores.with_lists(record) for key, record in self.runs().items()}
+
+    def enter(self, entry: Entry, redate: bool = True) -> None:
         """Put a model's cells on the leaderboard, keeping those that `entry` does not mention."""
         # Format 1 named its files before boards had inputs.
         board = entry.board[:3] if entry.board.inputs == "standard" else entry.board
@@ -109,7 +107,7 @@ class Folder:
         carried = self.carried()
         entry = carried.entry(entry)
         if earlier := self._entry(path):
-            entry = entry.following(carried.entry(earlier).requests)
+            entry = entry.following(carried.entry(earlier).requests, redate)
         self._write(path, asdict(entry), ENTRY_FORMAT)
 
     def entries(self) -> list[Entry]:
@@ -177,7 +175,7 @@ class Folder:
         ]
 
     def _document_path(self, kind: str, board: Board) -> Path:
-        track = f".{slug(board.inputs)}" * (board.inputs != "standard")
+        track = f".{slug(board.inputs)}" if board.inputs != "standard" else ""
         return self.path / kind / f"{slug(board.suite)}{track}-split{board.split_seed}.json"
 
     def _entry_paths(self) -> list[Path]:
@@ -195,12 +193,14 @@ class Folder:
             return None
 
     def _write(self, path: Path, content: dict[str, Any], version: int) -> None:
+        text = json.dumps({"format": version, **content}) + "\n"
         with contextlib.suppress(OSError):
-            held = path.read_bytes()
+            if (held := path.read_bytes()) == text.encode():
+                return
             # One of ours that was cut short is still known by its start.
             if not (self.overwrite or b'"format"' in held or b'{"format"'.startswith(held)):
                 raise not_ours([path])
-        write_whole(path, json.dumps({"format": version, **content}) + "\n")
+        write_whole(path, text)
 
     def _read(self, path: Path, version: int) -> dict[str, Any] | None:
         try:
@@ -214,3 +214,38 @@ class Folder:
 
 def _ignore(path: Path, error: Exception, fix: str = "Repeat the command that wrote it.") -> None:
     say(f"Ignoring {path}: it is damaged ({getattr(error, 'strerror', None) or error}). {fix}")
+
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+PLACES = (_PACKAGE / "published-scores", _PACKAGE.parent / "results")
+
+
+def published_folder() -> Folder:
+    for path in PLACES:
+        if (path / "entries").is_dir():
+            return Folder(path)
+    raise InputError("This installation lacks the published scores. Install the benchmark again.")
+
+
+def published_entries(boards: Collection[Board] | None = None) -> list[Entry]:
+    return [e for e in published_folder().entries() if boards is None or e.board in boards]
+
+
+def published_records(suites: Collection[str]) -> list[Record]:
+    folder = published_folder()
+    files = tuple(folder.score_files())
+    return [record for suite in sorted(suites) for record in _read(folder.path, suite, files)]
+
+
+@functools.lru_cache(maxsize=1)
+def _read(path: Path, suite: str, files: tuple[Path, ...]) -> list[Record]:
+    """A command needs them before its runs and after. New runs come in files of new names."""
+    return [record for held in Folder(path).records_by_file(suite).values() for record in held]
+
+
+def nothing_published(boards: Collection[Board]) -> InputError:
+    known = "; ".join(map(str, sorted({entry.board for entry in published_entries()})))
+    return InputError(
+        f"There are no published scores for {'; '.join(map(str, sorted(boards)))}, and those of "
+        f"another suite, split or track cannot be compared. Leave out --published, or use: {known}."
+    )

@@ -12,8 +12,8 @@ from benchmark.files import cannot_write
 from benchmark.store import scores
 from benchmark.store.carried import DOCUMENT, Carried
 from benchmark.store.folder import Folder
-from benchmark.store.records import TRIALS, Board, Entry, Record, RunKey, by_key
-from benchmark.store.timings import TIMED
+from benchmark.store.records import TIMED, TRIALS, Board, Entry, Record, RunKey, by_key
+from benchmark.text import counted
 
 _TUNED = "tuned"
 _LEVELS = {_TUNED: 3, TIMED: 2, DOCUMENT: 2}
@@ -28,9 +28,18 @@ class Merged(NamedTuple):
     spared: int = 0
     """How many outdated runs are never pruned, since no finished runs take their place."""
 
+    def __str__(self) -> str:
+        megabytes = sum(path.stat().st_size for path in self.packs) / 1e6
+        files = counted(len(self.packs), "file")
+        return f"{counted(len(self.records), 'run')} in {files}, {megabytes:.1f} MB"
+
 
 def merge(
-    sources: Sequence[Folder], target: Folder, prune: bool = False, append: bool = False
+    sources: Sequence[Folder],
+    target: Folder,
+    prune: bool = False,
+    append: bool = False,
+    compact: bool = False,
 ) -> Merged:
     """Add the sources to the target, whose lock the caller holds. Sources are only read.
 
@@ -41,7 +50,8 @@ def merge(
     own = target.records_by_file()
     files = {target: own} | {source: source.records_by_file() for source in sources}
     runs = {one: [run for held in files[one].values() for run in held] for one in files}
-    records = by_key(record for held in runs.values() for record in held)
+    # Of two copies of a run the target's stays, so that its pack can.
+    records = by_key(record for held in reversed(runs.values()) for record in held)
     carried = Carried(link for folder in [target, *sources] for link in folder.links())
     entries = _entries([target, *sources], carried)
     documents = _documents(runs)
@@ -54,13 +64,16 @@ def merge(
     packs = []
     for path, held in own.items():
         waiting = groups[held[0].board.suite, held[0].model]
-        intact = scores.is_pack(path) and all(waiting.get(run.key) == run for run in held)
+        intact = scores.is_pack(path) and all(waiting.get(run.key) is run for run in held)
+        intact &= not compact or all(run.checksum for run in held)
         if intact and (append or len(held) == len(waiting)):
             packs.append(path)
             for run in held:
                 del waiting[run.key]
     root = target.path / "scores"
-    packs += [scores.write_pack(root, list(new.values()), own) for new in groups.values() if new]
+    packs += [
+        scores.write_pack(root, list(new.values()), own, compact) for new in groups.values() if new
+    ]
     for (kind, board), content in documents.items():
         target.put_document(kind, board, content)
     for entry in entries:

@@ -1,4 +1,4 @@
-"""What is stored: a record per run, and an entry per model and leaderboard."""
+"""What is stored: a record per run, an entry per model and leaderboard, and timing runs."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -6,11 +6,15 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from benchmark.contract import Array
+from benchmark.evidence import Given
 from benchmark.files import digest_of
-from benchmark.margins import Given
+from benchmark.store.packs import Block
 from benchmark.suites import Condition, Suite
 
-Scores = dict[str, list[Any]]
+Scores = Mapping[str, list[Any]]
 """Columns with a row per environment: `env`, `group`, `stratum`, `zones`, `origins`, metrics."""
 TRIALS = "tune:"
 """Boards with this prefix hold the trials of `tune`, which are no results."""
@@ -30,9 +34,9 @@ class Board(NamedTuple):
         return cls(suite.name, suite.split_seed, given, suite.inputs)
 
     def __str__(self) -> str:
-        notes = [f"{self.inputs} inputs"] * (self.inputs != "standard")
-        notes += [f"split seed {self.split_seed}"] * (self.split_seed != 0)
-        notes += [f"given the true {self.given}"] * (self.given != "none")
+        notes = [f"{self.inputs} inputs"] if self.inputs != "standard" else []
+        notes += [f"split seed {self.split_seed}"] if self.split_seed != 0 else []
+        notes += [f"given the true {self.given}"] if self.given != "none" else []
         return ", ".join([self.suite, *notes])
 
 
@@ -76,10 +80,21 @@ def as_columns(rows: Sequence[dict[str, Any]]) -> Scores:
     return {name: [stored(row.get(name)) for row in rows] for name in names}
 
 
+def numbers(scores: Scores, metric: str) -> Array:
+    """One metric of each environment, NaN where it is undefined or was not measured."""
+    if isinstance(scores, Block):
+        return scores.numbers(metric)
+    return np.array(scores.get(metric) or [None] * len(next(iter(scores.values()), ())), float)
+
+
+def defined_mean(values: Array) -> float:
+    """The plain mean of the values that are not NaN; NaN if there are none."""
+    defined = values[~np.isnan(values)].tolist()
+    return math.fsum(defined) / len(defined) if defined else math.nan
+
+
 def mean_score(scores: Scores, metric: str) -> float:
-    """The plain mean over the environments that define the metric; NaN if none does."""
-    values = [value for value in scores.get(metric, ()) if value is not None]
-    return math.fsum(values) / len(values) if values else math.nan
+    return defined_mean(numbers(scores, metric))
 
 
 @dataclass
@@ -121,6 +136,8 @@ class Record:
     """By condition and environment, `row_kl` and `row_cpc` of each origin: only where scores are
     averaged by group, and for an environment that is alone in its group."""
 
+    checksum: str = ""
+    """Of its scores before a compact pack rounded them. Empty if none has."""
     carried = False
     """It was made by other code than `code`, and not made again. This is never stored."""
 
@@ -131,6 +148,13 @@ class Record:
     def key(self) -> RunKey:
         variant = variant_of(self.code, self.settings, self.data)
         return RunKey(self.board, self.model, self.training, variant, self.seed)
+
+
+def checksum_of(record: Record, like: Record) -> str:
+    """A digest of a run's test and validation scores, in the columns that another run has."""
+    parts = [(record.tests.get(name, {}), own) for name, own in sorted(like.tests.items())]
+    parts.append((record.validation, like.validation))
+    return digest_of([[scores.get(name) for name in sorted(own)] for scores, own in parts])
 
 
 def by_key(records: Iterable[Record]) -> dict[RunKey, Record]:
@@ -205,13 +229,18 @@ class Entry:
     def __post_init__(self) -> None:
         self.board = Board(*self.board)
 
-    def following(self, earlier: Sequence[Request]) -> "Entry":
-        """With earlier cells too. A cell's last request wins, and seeds of its variant add up."""
+    def following(self, earlier: Sequence[Request], redate: bool = True) -> "Entry":
+        """With earlier cells too. A cell's last request wins, and seeds of its variant add up.
+
+        Without `redate`, a cell that gains nothing keeps the date of its earlier request.
+        """
         requests = [*earlier, *self.requests]
         cells = []
         for condition, last in {request.condition: request for request in requests}.items():
             alike = [r for r in requests if (r.condition, r.variants) == (condition, last.variants)]
-            cells.append(replace(last, seeds=sorted({seed for r in alike for seed in r.seeds})))
+            cell = replace(last, seeds=sorted({seed for r in alike for seed in r.seeds}))
+            same = not redate and replace(cell, asked=alike[0].asked) == alike[0]
+            cells.append(alike[0] if same else cell)
         return replace(self, requests=cells)
 
 
@@ -221,3 +250,48 @@ def runs_of(entry: Entry, request: Request, records: Mapping[RunKey, Record]) ->
         for training, variant in request.variants.items():
             if found := records.get(RunKey(entry.board, entry.model, training, variant, seed)):
                 yield found
+
+
+TIMED = "timed"
+"""The kind of document that holds a board's timing runs."""
+
+
+class Cost(NamedTuple):
+    fit_seconds: float
+    predict_seconds: float
+    peak_memory_mb: float
+
+    @classmethod
+    def of(cls, run: Record) -> "Cost":
+        # Other work on the machine inflates wall time, but only that counts a GPU's work.
+        on_cpu = run.device == "cpu"
+        return cls(
+            (on_cpu and run.fit_cpu_seconds) or run.fit_seconds,
+            (on_cpu and run.predict_cpu_seconds) or run.predict_seconds,
+            run.peak_memory_mb or 0,
+        )
+
+
+@dataclass
+class Timing:
+    """A timing run's part on one training set."""
+
+    finished: str
+    processor: str
+    device: str
+    workers: int
+    variants: dict[str, str]
+    """By model. A cost says nothing about other code, settings or data."""
+    costs: dict[str, Cost]
+    """By model."""
+
+    def __post_init__(self) -> None:
+        self.costs = {model: Cost(*map(float, self.costs[model])) for model in self.variants}
+
+    @classmethod
+    def of(cls, runs: Sequence[Record], workers: int) -> "Timing":
+        last = max(runs, key=lambda run: run.finished)
+        variants = {run.model: run.key.variant for run in runs}
+        costs = {run.model: Cost.of(run) for run in runs}
+        device = next((run.device for run in runs if run.device != "cpu"), "cpu")
+        return cls(last.finished, last.versions["processor"], device, workers, variants, costs)

@@ -1,31 +1,38 @@
-"""Score files: compressed JSON, a run per line. The compression's checksum reveals damage."""
+"""Score files: compressed JSON for a single run, and Parquet for a pack. Both have checksums."""
 
 import gzip
+import hashlib
 import json
 import lzma
+import string
 import zlib
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from benchmark.files import check_format, digest_of, slug, write_whole
-from benchmark.store import digits
-from benchmark.store.records import Record
+import numpy as np
 
-FORMAT = 3
-_PLAIN_FORMAT = 2
-"""Format 3 adds columns in base 64. Only packs have those, so a single run stays plain."""
+from benchmark.files import check_format, digest_of, slug, write_whole
+from benchmark.store import packs
+from benchmark.store.records import Record, checksum_of
+
+FORMAT = 4
+COMPACT_BITS = 16, 8
+"""The binary digits that a compact pack keeps of a score that tables print finely, and of any other."""
 DAMAGE = (
     *(OSError, EOFError, zlib.error, lzma.LZMAError),
-    *(ValueError, LookupError, TypeError, AttributeError),
+    *(ValueError, LookupError, TypeError, AttributeError, NotImplementedError),
 )
 """What reading a damaged file raises."""
-# gzip is quick enough to write after every run; xz sees far enough back to drop what runs share.
-_RUN, _PACK = ".jsonl.gz", ".jsonl.xz"
+
+_RUN, _PACK, _EARLIER_PACK = ".jsonl.gz", ".parquet", ".jsonl.xz"
+_BASE_64 = (string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/").encode()
 
 
 def files(root: Path) -> list[Path]:
-    return sorted(path for path in root.rglob("[!.]*") if path.name.endswith((_RUN, _PACK)))
+    endings = _RUN, _PACK, _EARLIER_PACK
+    return sorted(path for path in root.rglob("[!.]*") if path.name.endswith(endings))
 
 
 def is_pack(path: Path) -> bool:
@@ -33,41 +40,70 @@ def is_pack(path: Path) -> bool:
 
 
 def read(path: Path) -> list[Record]:
-    return parsed(decompressed(path), path)
-
-
-def decompressed(path: Path) -> bytes:
-    return (lzma.decompress if is_pack(path) else gzip.decompress)(path.read_bytes())
-
-
-def parsed(content: bytes, path: Path) -> list[Record]:
-    if not (lines := content.splitlines()):
+    content = path.read_bytes()
+    if is_pack(path):
+        table = packs.from_bytes(content)
+        check_format({"format": int(table.schema.metadata[packs.KEY])}, FORMAT, path)
+        runs = packs.runs_in(table)
+    else:
+        lines = (gzip if path.name.endswith(_RUN) else lzma).decompress(content).splitlines()
+        stored = (check_format(json.loads(line), FORMAT, path) for line in lines)
+        runs = [packs.map_blocks(run, _from_format_3) for run in stored]
+    if not runs:
         raise EOFError("it is empty")
-    runs = (check_format(json.loads(line), FORMAT, path) for line in lines)
-    return [Record(**digits.with_columns(run, digits.unpacked)) for run in runs]
+    return [Record(**run) for run in runs]
+
+
+def _from_format_3(scores: dict[str, Any], *_: object) -> dict[str, list[Any]]:
+    """Packs of format 3 spell a long column as texts with a base-64 letter for each value: one
+    text for each place of a whole number, and one for the power of ten that divides it."""
+
+    def digits(text: str) -> np.ndarray:
+        return np.frombuffer(
+            text.encode().translate(bytes.maketrans(_BASE_64, bytes(range(64)))), "u1"
+        )
+
+    def decoded(column: dict[str, Any]) -> list[Any]:
+        wholes = np.zeros(len(column["scales"]), np.int64)
+        for place in column["places"]:
+            wholes = wholes << 6 | digits(place)
+        powers = np.array([float(10**power) for power in range(23)])
+        values: list[Any] = (wholes / powers[digits(column["scales"])]).tolist()
+        for at, value in column["others"]:
+            values[at] = value
+        return values
+
+    return {name: decoded(own) if isinstance(own, dict) else own for name, own in scores.items()}
+
+
+def with_lists(record: Record) -> Record:
+    """The run with plain dictionaries of lists, wherever it was stored."""
+    plain = packs.map_blocks(vars(record), lambda scores, *_: dict(scores))
+    vars(record).update(plain)
+    return record
 
 
 def write_run(root: Path, record: Record) -> None:
     name = f"{slug(record.training)}-seed{record.seed}-{digest_of(record.key)}{_RUN}"
     path = root / slug(record.board.suite) / slug(record.model) / name
-    write_whole(path, gzip.compress(_line(vars(record), _PLAIN_FORMAT).encode(), 6, mtime=0))
+    line = json.dumps({"format": FORMAT, **vars(with_lists(record))}, separators=(",", ":"))
+    write_whole(path, gzip.compress(f"{line}\n".encode(), 6, mtime=0))
 
 
-def write_pack(root: Path, records: Sequence[Record], whole: Collection[Path] = ()) -> Path:
+def write_pack(
+    root: Path, records: Sequence[Record], whole: Collection[Path] = (), compact: bool = False
+) -> Path:
     """One file for runs of one suite and model, unless it is among those known to be `whole`.
 
     It is named by its content, so it never replaces other runs and never conflicts in git.
     """
-    runs = map(vars, sorted(records, key=lambda record: record.key))
-    text = "".join(_line(digits.with_columns(run, digits.packed), FORMAT) for run in runs)
-    name = f"{slug(records[0].model)}-{digest_of(text)}{_PACK}"
+    records = sorted(records, key=lambda record: record.key)
+    if compact:
+        records = [replace(one, checksum=one.checksum or checksum_of(one, one)) for one in records]
+    table = packs.as_table([vars(record) for record in records], FORMAT)
+    content = packs.as_bytes(packs.shortened(table, *COMPACT_BITS) if compact else table)
+    name = f"{slug(records[0].model)}-{hashlib.sha256(content).hexdigest()[:16]}{_PACK}"
     path = root / slug(records[0].board.suite) / name
     if path not in whole:
-        # Digits have no alignment or context for xz to learn from.
-        filters = [{"id": lzma.FILTER_LZMA2, "preset": 6, "pb": 0, "lc": 2}]
-        write_whole(path, lzma.compress(text.encode(), filters=filters))
+        write_whole(path, content)
     return path
-
-
-def _line(run: dict[str, Any], version: int) -> str:
-    return json.dumps({"format": version, **run}, separators=(",", ":")) + "\n"

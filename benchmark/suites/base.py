@@ -3,12 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from importlib.metadata import entry_points
 from typing import Any, ClassVar, NamedTuple
 
 from benchmark.contract import Environment, Observation
 from benchmark.errors import unknown
 from benchmark.registry import Catalogue
 from benchmark.scoring import Case
+
+ENTRY_POINTS = "opflow_benchmark.suites"
+GROUPS = {"paper": ("synthetic", "counties")}
+
+
+def suite_names() -> list[str]:
+    """The suites that come with installed packages."""
+    return sorted({point.name for point in entry_points(group=ENTRY_POINTS)})
+
 
 STANDARD, GEOGRAPHY = TRACKS = ("standard", "geography")
 
@@ -81,9 +91,9 @@ class Suite(ABC):
     def digest(self, training: TrainingSet) -> str:
         """Changes whenever `load` would return other data."""
 
-    @abstractmethod
     def default_models(self, catalogue: Catalogue) -> list[str]:
         """The models that run unless the user names others."""
+        return [name for name, model in catalogue.items() if self.presets[-1] in model.default_in]
 
     def is_outdated(self, training: str, data: str) -> bool:
         """Whether a run with this digest is known to have seen other data than `load` now gives.

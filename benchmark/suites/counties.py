@@ -3,16 +3,14 @@
 from typing import Any
 
 from benchmark.contract import Observation
-from benchmark.data import prepared
-from benchmark.data.census import DIVISIONS, POINTS_OF_INTEREST
-from benchmark.data.fetch import NAME, fetch, is_repaired
 from benchmark.errors import InputError
-from benchmark.files import digest_of
+from benchmark.files import data_home, digest_of
 from benchmark.registry import Catalogue
 from benchmark.scoring import Case
-from benchmark.suites import splits
+from benchmark.suites import prepared, splits
 from benchmark.suites.base import GEOGRAPHY, Condition, Split, TrainingSet
-from benchmark.suites.real import RealSuite
+from benchmark.suites.counties_data import DIVISIONS, NAME, POINTS_OF_INTEREST, fetch, is_repaired
+from benchmark.suites.geography import RealSuite
 
 RANDSP = TrainingSet("randsp", (Condition("randsp"),))
 GEOSP = [TrainingSet(f"geosp/{name}", (Condition("geosp"),), name) for name in DIVISIONS]
@@ -63,13 +61,13 @@ class Counties(RealSuite):
     def _check_data(self) -> None:
         if not is_repaired():
             raise InputError(
-                f"The counties in {prepared.home() / NAME} have the published distances of Alaska "
+                f"The counties in {data_home() / NAME} have the published distances of Alaska "
                 "and Hawaii, which are 3 to 20 times too long. Repair them with: python -m "
                 "benchmark data fetch [--from ZIP|DIR|URL]"
             )
         if self.inputs == GEOGRAPHY and not prepared.shapes_digest(NAME):
             raise InputError(
-                f"The counties in {prepared.home() / NAME} lack the tracts' shapes, which the "
+                f"The counties in {data_home() / NAME} lack the tracts' shapes, which the "
                 "geography track needs. Add them with: python -m benchmark data fetch "
                 "[--from ZIP|DIR|URL]"
             )

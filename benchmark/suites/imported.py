@@ -7,31 +7,18 @@ from typing import Any
 import numpy as np
 
 from benchmark.contract import Observation
-from benchmark.data import prepared
 from benchmark.errors import InputError, say
-from benchmark.files import check_format, digest_of
-from benchmark.registry import Catalogue, check_name
+from benchmark.files import check_format, data_home, digest_of
+from benchmark.registry import check_name
 from benchmark.scoring import Case
-from benchmark.suites.base import GEOGRAPHY, Condition, Split, TrainingSet
-from benchmark.suites.blocks import only_origins, spatial_blocks
-from benchmark.suites.installed import GROUPS, suite_names
-from benchmark.suites.real import RealSuite
-from benchmark.suites.splits import shuffled
+from benchmark.suites import prepared
+from benchmark.suites.base import GEOGRAPHY, GROUPS, Condition, Split, TrainingSet, suite_names
+from benchmark.suites.geography import RealSuite
+from benchmark.suites.splits import only_origins, shuffled, spatial_blocks
 
 KIND = "imported"
 FORMAT = 2
 FOLDS = 5
-DEFAULT_MODELS = (
-    "uniform",
-    "gravity",
-    "competing-destinations",
-    "intervening-opportunities",
-    "radiation",
-    "gbrt",
-    "pair-alloc-mlp",
-    "opflow",
-    "pretrained",
-)
 # Part of every digest: raise it whenever the same data would be divided differently.
 _RULES = 1
 
@@ -45,7 +32,7 @@ def check_free(name: str) -> None:
 def notes(name: str) -> dict[str, Any] | None:
     """What the import recorded; None for data that was prepared another way."""
     stored = prepared.manifest(name)["notes"].get(KIND)
-    return stored and check_format(stored, FORMAT, prepared.home() / name / prepared.MANIFEST)
+    return stored and check_format(stored, FORMAT, data_home() / name / prepared.MANIFEST)
 
 
 def _block_count(seen: Observation) -> int:
@@ -104,9 +91,6 @@ class Imported(RealSuite):
     def training_sets(self) -> list[TrainingSet]:
         folds = [str(number + 1) for number in range(self.folds)]
         return [TrainingSet(f"{self.task}/{fold}", (Condition(self.task),), fold) for fold in folds]
-
-    def default_models(self, catalogue: Catalogue) -> list[str]:
-        return [name for name in DEFAULT_MODELS if name in catalogue]
 
     def prepare(self) -> None:
         prepared.verify(self.data_set)

@@ -3,36 +3,34 @@
 from collections.abc import Sequence
 
 from benchmark.contract import Environment, Observation
-from benchmark.data import prepared
-from benchmark.data.world import stored
-from benchmark.data.world.fetch import NEEDS_COUNTIES, Incomplete, add_tracts, fetch
-from benchmark.data.world.sets import SETS, TRACTS
-from benchmark.data.world.stored import NAME
 from benchmark.errors import InputError, say
 from benchmark.files import digest_of
-from benchmark.registry import Catalogue
 from benchmark.scoring import Case
+from benchmark.suites import prepared, world_data
 from benchmark.suites.base import STANDARD, Condition, Split, TrainingSet
-from benchmark.suites.real import RealSuite
+from benchmark.suites.geography import RealSuite
 from benchmark.suites.splits import random_split, shuffled
+from benchmark.suites.world_data import (
+    NAME,
+    NEEDS_COUNTIES,
+    SETS,
+    TRACTS,
+    Incomplete,
+    add_tracts,
+    fetch,
+)
 
 FROM_TRACTS = TrainingSet("from-tracts", (Condition("from-tracts"),))
 FROM_OTHERS = Condition("from-others")
 TRAINING_COUNTIES, VALIDATION_COUNTIES = 200, 20
-DEFAULT_MODELS = """
-    uniform gravity gravity-power competing-destinations intervening-opportunities radiation
-    extended-radiation universal-opportunity population-weighted-opportunities best-classical
-    best-law gbrt deep-gravity pair-alloc-mlp context-mlp groupdro vrex irm dann best-dg opflow
-    opflow-no-robust-loss opflow-context portable
-"""
 
 Parts = tuple[list[Observation], list[Observation]]
 
 
 def divided_sets(split_seed: int = 0, inputs: str = STANDARD) -> dict[str, Parts]:
     """For `us-tracts` and each prepared set: the regions that train, and those that validate."""
-    sets = stored.by_set(World(inputs=inputs).regions())
-    roles = random_split(stored.contents().counties, split_seed)
+    sets = world_data.by_set(World(inputs=inputs).regions())
+    roles = random_split(world_data.contents().counties, split_seed)
     if TRACTS not in sets:
         raise InputError(NEEDS_COUNTIES)
     counties = _by_region(sets[TRACTS])
@@ -68,15 +66,12 @@ class World(RealSuite):
 
     def training_sets(self) -> list[TrainingSet]:
         """A source that could not be fetched has no fold."""
-        held = stored.contents().digests or SETS
+        held = world_data.contents().digests or SETS
         sources = dict.fromkeys(source for name, source in SETS.items() if name in held)
         return [
             FROM_TRACTS,
             *(TrainingSet(f"{FROM_OTHERS}/{s}", (FROM_OTHERS,), s) for s in sources),
         ]
-
-    def default_models(self, catalogue: Catalogue) -> list[str]:
-        return [name for name in DEFAULT_MODELS.split() if name in catalogue]
 
     def prepare(self) -> None:
         if NAME in prepared.names():
@@ -88,7 +83,7 @@ class World(RealSuite):
                 say(str(error))
         if not add_tracts():
             raise InputError(NEEDS_COUNTIES)
-        if lacking := [name for name in SETS if name not in stored.contents().digests]:
+        if lacking := [name for name in SETS if name not in world_data.contents().digests]:
             say(
                 f"warning: {NAME} lacks {', '.join(lacking)}. The other sets are scored, but "
                 f"neither task gets a score, and {FROM_OTHERS} trains on less than it should. To "
@@ -106,12 +101,12 @@ class World(RealSuite):
         split = World(self.split_seed).load(training, 0)
         (cases,) = split.tests.values()
         roles = [[seen.env.name for seen in part] for part in (split.train, split.val, cases)]
-        return self.on_track(digest_of(stored.contents().digests, roles))
+        return self.on_track(digest_of(world_data.contents().digests, roles))
 
     def load(self, training: TrainingSet, seed: int) -> Split:
         divided = divided_sets(self.split_seed, self.inputs)
         tested = [name for name in divided if name in SETS and training.fold in (None, SETS[name])]
         train, val = _joined([divided[name] for name in divided if name not in tested])
-        sets = stored.by_set(self.regions())
+        sets = world_data.by_set(self.regions())
         cases = [Case(seen.env, seen.flows) for name in tested for seen in sets[name]]
         return Split(train, val, {training.conditions[0]: cases})

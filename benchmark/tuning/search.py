@@ -1,19 +1,144 @@
-"""One model's search on one training set: its runs, and the winner that they name."""
+"""One model's search on one training set: its folds, its trials, and the winner that they name."""
 
+import itertools
 import math
+import zlib
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from benchmark.registry import Listing
-from benchmark.registry.settings import Settings
-from benchmark.runs.plan import Run
+import numpy as np
+
+from benchmark.contract import Adapter, Environment
+from benchmark.errors import InputError
+from benchmark.registry import Catalogue, Listing
+from benchmark.registry.settings import Settings, resolve
+from benchmark.runs.plan import Contents, Run
+from benchmark.scoring import Case
 from benchmark.store.folder import Folder
-from benchmark.store.records import Record, RunKey
-from benchmark.tuning.folds import HELD_OUT, Folds
+from benchmark.store.records import Record, RunKey, Scores
+from benchmark.suites import Condition, Split, Suite, TrainingSet
+from benchmark.suites.splits import shuffled
+
+HELD_OUT = Condition("held-out")
+
+
+def _unit(suite: Suite, split: Split) -> Callable[[Environment], str]:
+    """What is held out as a whole: a source, or an environment if all have the same source."""
+    several = len({suite.source_of(seen.env) for seen in split.train}) > 1
+    return suite.source_of if several else lambda env: env.name
+
+
+@dataclass
+class Folds(Suite):
+    """A training set per fold, which is scored on the fold that it lacks.
+
+    It stops early on the original validation environments, less those of the held-out sources.
+    """
+
+    suite: Suite = field(kw_only=True)
+    training: TrainingSet = field(kw_only=True)
+    count: int = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        self.name, self.split_seed = f"tune:{self.suite.name}", self.suite.split_seed
+        self.data_set, self.inputs = self.suite.data_set, self.suite.inputs
+        self.draws_world = self.suite.draws_world
+
+    @property
+    def presets(self) -> tuple[str, ...]:
+        return self.suite.search_presets
+
+    @classmethod
+    def of(cls, suite: Suite, training: TrainingSet, count: int | None, seed: int) -> "Folds":
+        """`count` folds, or one per source if that is None or there are fewer."""
+        split = suite.load(training, seed)
+        units = len(set(map(_unit(suite, split), (seen.env for seen in split.train))))
+        if units < 2:
+            raise InputError(
+                f"{suite.name} trains on one environment, so there is none to hold out. Tune on "
+                "data with more regions, or choose settings by the validation scores of `run`."
+            )
+        return cls(suite=suite, training=training, count=min(count or units, units))
+
+    @property
+    def whole(self) -> TrainingSet:
+        """What the last release refitted each winner on. `carry-over` still meets those runs."""
+        return TrainingSet(self.training.name, ())
+
+    def training_sets(self) -> list[TrainingSet]:
+        return [
+            TrainingSet(f"{self.training.name}/{k + 1}-of-{self.count}", (HELD_OUT,), str(k))
+            for k in range(self.count)
+        ]
+
+    @cached_property
+    def data(self) -> dict[TrainingSet, str]:
+        """The identity of each fold's data, which all models' searches share."""
+        contents = Contents()
+        return {fold: contents.data(self, fold) for fold in self.training_sets()}
+
+    @cached_property
+    def served(self) -> dict[str, set[str]]:
+        """The other training sets whose settings these folds choose, each with the names of its
+        test environments."""
+        suite, found = self.suite, {}
+        for other in suite.training_sets():
+            if other != self.training and suite.searched_on(other) == self.training:
+                tests = suite.load(other, 0).tests.values()
+                found[other.name] = {case.env.name for cases in tests for case in cases}
+        return found
+
+    def load(self, training: TrainingSet, seed: int) -> Split:
+        split = self.suite.load(self.training, seed)
+        if training.fold is None:
+            return Split(split.train, split.val, {})
+        unit = _unit(self.suite, split)
+        order = shuffled({unit(seen.env) for seen in split.train}, self.split_seed)
+        held = set(order[int(training.fold) :: self.count])
+        cases = [Case(seen.env, seen.flows) for seen in split.train if unit(seen.env) in held]
+        train, val = (
+            [seen for seen in part if unit(seen.env) not in held]
+            for part in (split.train, split.val)
+        )
+        return Split(train, val, {HELD_OUT: cases})
+
+    def digest(self, training: TrainingSet) -> str:
+        return self.suite.digest(self.training)
+
+    def default_models(self, catalogue: Catalogue) -> list[str]:
+        return self.suite.default_models(catalogue)
+
+
+def trials(
+    model: type[Adapter], presets: Sequence[str], fixed: Mapping[str, Any], count: int
+) -> list[Settings]:
+    """The shipped settings, then draws from the search space: `count` in all, unless it runs out.
+
+    A larger count extends the list, so stored trials still count. What is `fixed` is not searched.
+    """
+    space = {name: values for name, values in model.search_space.items() if name not in fixed}
+    streams = [_balanced(name, len(values)) for name, values in space.items()]
+    found = [resolve(model, presets, fixed)]
+    drawn: set[tuple[int, ...]] = set()
+    while len(found) < count and len(drawn) < math.prod(map(len, space.values())):
+        choice = tuple(map(next, streams))
+        drawn.add(choice)
+        chosen = {name: space[name][index] for name, index in zip(space, choice, strict=True)}
+        if (settings := resolve(model, presets, chosen | dict(fixed))) not in found:
+            found.append(settings)
+    return found
+
+
+def _balanced(name: str, options: int) -> Iterator[int]:
+    """Every option once in random order, again and again. The setting's name is the seed, so
+    models that share a setting try the same values of it."""
+    random = np.random.default_rng(zlib.crc32(name.encode()))
+    return itertools.chain.from_iterable(random.permutation(options) for _ in itertools.count())
+
 
 Stored = Mapping[RunKey, Record]
 
@@ -38,7 +163,7 @@ class TrialFolder(Folder):
     """Stores only the scores that a search reads, which are about a tenth of a run's."""
 
     def add(self, record: Record) -> None:
-        tests = {
+        tests: dict[str, Scores] = {
             condition: {name: column for name, column in scores.items() if name in READ}
             for condition, scores in record.tests.items()
         }

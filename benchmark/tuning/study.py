@@ -1,6 +1,12 @@
-"""All the searches of one suite, in two rounds: a model with a backbone waits for its winner."""
+"""All the searches of one suite, and what `tune` prints about them.
 
+They come in two rounds, since a model with a backbone waits for its winner.
+"""
+
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 
 from benchmark.errors import InputError, say
 from benchmark.registry import Catalogue
@@ -8,10 +14,9 @@ from benchmark.registry.settings import Settings
 from benchmark.runs.plan import Order, adapter_of, checked_lineup
 from benchmark.store.folder import Folder
 from benchmark.suites import Suite, TrainingSet
+from benchmark.text import aligned, counted
 from benchmark.tuning import winners
-from benchmark.tuning.folds import Folds
-from benchmark.tuning.search import Search, Stored
-from benchmark.tuning.trials import trials
+from benchmark.tuning.search import Folds, Search, Stored, choose, trials
 
 
 def backbone_of(name: str, catalogue: Catalogue) -> str:
@@ -95,3 +100,59 @@ class Study:
         fixed = taken | order.settings.get(name, {})
         tried = trials(adapter_of(listing), self.suite.search_presets, fixed, self.trial_count)
         return Search(listing, self._folds[training], tried, seeds, order.device)
+
+
+def table(search: Search, stored: Stored) -> str:
+    first, results = search.trials[0], search.results(stored)
+    varied = [name for name in first if any(trial[name] != first[name] for trial in search.trials)]
+    rows, winner = [["held-out Row-KL", *varied, "CPU s", ""]], choose(results)
+    elsewhere = {
+        name: choose(search.results(stored, own)) for name, own in search.folds.served.items()
+    }
+    for at, (trial, one) in enumerate(zip(search.trials, results, strict=True)):
+        risk, cost = (f"{one.risk:.4f}", f"{one.cost:.1f}") if one else ("-", "-")
+        others = [name for name, chosen in elsewhere.items() if chosen == at]
+        mark = "best" if at == winner else f"best for {', '.join(others)}" if others else ""
+        rows.append([risk, *(str(trial[name]) for name in varied), cost, mark])
+    where = f"{search.folds.suite.name}/{search.folds.training.name}"
+    budget = f"{search.folds.count} folds, {counted(len(results), 'trial')}"
+    return f"{search.model.name} on {where}, {budget}\n{aligned(rows)}"
+
+
+def advice(
+    suite: str,
+    order: Order,
+    catalogue: Catalogue,
+    plugins: Sequence[str | Path],
+    inputs: str,
+    split_seed: int,
+    out: Path,
+) -> str:
+    """Its last line is the command, unless a model is a class that only the caller can name."""
+    if not all(catalogue[name].installed or _file(name, catalogue) for name in order.models or ()):
+        return "To use the winners, call benchmark.run with the same models, and tuned=True."
+    given = {str(Path(path).expanduser().resolve()): str(path) for path in plugins}
+    files = {_file(name, catalogue) for name in order.models or ()} - {"", *given}
+    options = [
+        *(("--plugin", path) for path in [*given.values(), *sorted(files)]),
+        ("--models", ",".join(order.models or ())),
+        ("--tasks", ",".join(order.tasks or ())),
+        ("--inputs", (inputs if inputs != "standard" else "")),
+        ("--split-seed", str(split_seed or "")),
+        *(
+            ("--set", f"{model}.{name}={value}")
+            for model, settings in order.settings.items()
+            for name, value in settings.items()
+        ),
+        ("--device", (order.device if order.device != "cpu" else "")),
+        ("--out", str(out)),
+    ]
+    words = [word for option in options if option[1] for word in option]
+    return "Use the winners with:\n" + shlex.join(
+        ["python", "-m", "benchmark", "run", suite, "--tuned", *words]
+    )
+
+
+def _file(name: str, catalogue: Catalogue) -> str:
+    plugin = catalogue[name].plugin
+    return plugin.path if plugin else ""

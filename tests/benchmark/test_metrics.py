@@ -8,7 +8,7 @@ from scipy.spatial.distance import jensenshannon
 
 from benchmark import Adapter, metrics
 from benchmark.scoring import Case, Fitted, InvalidPrediction, Oracle, Prediction, score
-from benchmark.statistics.intervals import seed_interval
+from benchmark.statistics.comparisons import seed_interval
 from tests.toys import region, regions
 
 TARGET = np.array([[0.5, 0.5, 0.0], [0.0, 0.0, 0.0], [1.0, 0.0, 0.0]])
@@ -40,7 +40,7 @@ def test_pmse_centres_each_row_and_weighs_origins_equally():
 def test_count_metrics_use_candidate_pairs_only():
     candidates = np.array([[True, True], [False, True]])
     flows, counts = np.array([[3.0, 0], [0, 7]]), np.array([[1.0, 1], [0, 7]])
-    found = metrics.count_metrics(flows, counts, candidates)
+    found = score(Prediction(counts, counts), Case(region(2, candidates=candidates).env, flows))
     assert found["rmse"] == pytest.approx(math.sqrt(5 / 3))
     assert found["mae"] == pytest.approx(1)
     assert found["log_rmse"] == pytest.approx(math.log(2) * math.sqrt(2 / 3))
@@ -60,7 +60,7 @@ def test_jsd_equals_scipy_on_the_protocols_histograms(largest):
     while edges[-1] <= largest:
         edges.append(2 * edges[-1])
     p, q = (np.histogram(v.clip(max=edges[-1]), edges)[0] for v in (observed, predicted))
-    assert metrics.jsd(observed, predicted) == pytest.approx(jensenshannon(p, q, base=2) ** 2)
+    assert metrics.jsd_flow(observed, predicted) == pytest.approx(jensenshannon(p, q, base=2) ** 2)
 
 
 def test_seed_interval_is_students():

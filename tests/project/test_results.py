@@ -8,8 +8,8 @@ import pytest
 import benchmark
 from benchmark.registry import Catalogue
 from benchmark.registry.settings import resolve
+from benchmark.statistics.ranks import contests
 from benchmark.statistics.results import timing_caveat
-from benchmark.statistics.standings import contests
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board
 from benchmark.suites import find_suite

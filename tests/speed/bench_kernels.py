@@ -9,12 +9,12 @@ from torch import nn
 
 from baselines.laws import Gravity
 from baselines.probes import PairAllocMLP
-from benchmark.data import prepared
 from benchmark.neural.batching import BatchSize, draw, stacks
 from benchmark.neural.networks import mlp
 from benchmark.registry.settings import resolve
-from benchmark.runs import provenance
+from benchmark.runs import execute
 from benchmark.spatial import positive_mass
+from benchmark.suites import prepared
 from benchmark.suites.counties import RANDSP
 from opflow.exposure import soft_rank_prefix
 from opflow.model import OpFlow
@@ -123,11 +123,11 @@ def test_predicting(timed, zones):
     model = OpFlow(**resolve(OpFlow, ["counties"], {"steps": 100}))
     model.fit(regions(), [])
     env = region(zones).env
-    provenance.reset_peak_memory()
+    execute.reset_peak_memory()
 
     def predict():
         model._last = None
         return model.predict_counts(env)
 
     assert timed(predict, 3 if zones < 1000 else 1).shape == (zones, zones)
-    timed.notes["peak memory in GB"] = provenance.peak_memory_mb() / 1024
+    timed.notes["peak memory in GB"] = execute.peak_memory_mb() / 1024

@@ -224,7 +224,7 @@ def _cells(text: str, separator: str, width: int) -> tuple[Cells, Array]:
 def _parsed(text: str, separator: str, width: int) -> tuple[pa.Table, list[pyarrow.csv.InvalidRow]]:
     """The rows of this width, and the others."""
     names, odd = list(map(str, range(width))), []
-    data = text.encode() + b"\n" * (not text.endswith("\n"))
+    data = text.encode() + (b"" if text.endswith("\n") else b"\n")
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         odd.append(row)

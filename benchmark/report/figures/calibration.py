@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError
-from benchmark.outputs import output
+from benchmark.files import output
 from benchmark.report.figures import style
 
 # Fixed bins let the regions pass one at a time. The first bin takes all below the first edge.
@@ -85,7 +85,7 @@ def panels(title: str, tally: Tally) -> Figure:
     pairs, observed, predicted = tally.by_size.sum(axis=0)
     _by_size(cloud, sizes, tally)
     _by_distance(shares, distances, tally)
-    regions = f"{tally.regions:,} region" + "s" * (tally.regions != 1)
+    regions = f"{tally.regions:,} region" + ("s" if tally.regions != 1 else "")
     figure.suptitle(
         f"{title}\n{pairs:,.0f} pairs in {regions}. "
         f"In all, {observed:,.0f} observed and {predicted:,.0f} predicted",

@@ -1,19 +1,21 @@
-"""The ranking: each model's paired gap to the best."""
+"""Figures that rank models: by their gap to the best, against their time, and set by set."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from benchmark.report.figures import style
-from benchmark.report.figures.rows import Names, Rows
+from benchmark.report.figures.style import ROW, SMALL, Names, Rows, shortened, width_of
 from benchmark.report.layout import PAIRING, fixed_note
-from benchmark.report.overview import best_first
 from benchmark.report.table import BLANKS, number
-from benchmark.statistics.standings import FEWEST_WORLDS, Contest, Standing
+from benchmark.statistics.ranks import FEWEST_WORLDS, Contest, Standing, best_first
+from benchmark.statistics.results import Result, timing_caveat
+from benchmark.statistics.skill import REFERENCE, skills
 
 _NUMBERS = 0.5
 """Inches for a rank and a score."""
@@ -30,7 +32,11 @@ def gaps(contests: Sequence[Contest]) -> Figure:
         f"{PAIRING[contests[0].draws_world]}). Bold, with a dot: not distinguishable from the best "
         "after Holm's correction, which the intervals lack. The axis widens small gaps; an arrow "
         f"lies beyond it. Seeds: {count}.",
-        f"A severity follows @. A rank needs {FEWEST_WORLDS} seeds." * contests[0].draws_world,
+        (
+            f"A severity follows @. A rank needs {FEWEST_WORLDS} seeds."
+            if contests[0].draws_world
+            else ""
+        ),
         *fixed_note([(contest, "row_kl") for contest in contests]),
     ]
     title = f"Ranking on {contests[0].board}"
@@ -92,3 +98,111 @@ def _panel(axes: Axes, standings: Sequence[Standing]) -> None:
     axes.plot(gap[best & inside], rows[best & inside], "o", color=style.BLACK, mew=0)
     axes.plot(gap[~best & inside], rows[~best & inside], "|", color=style.BLACK, mew=0.5, ms=4.5)
     axes.plot(np.full(np.sum(~inside), end), rows[~inside], ">", color=style.BLUE, clip_on=False)
+
+
+_SCORE = 0.36
+"""Inches."""
+
+
+def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure:
+    results = sorted(results, key=lambda r: (r.estimate("row_kl").mean, r.seconds or 0))
+    total, fit = np.array([(r.seconds or 0, r.fit_seconds or 0) for r in results]).T
+    unbeaten = total < np.minimum.accumulate([math.inf, *total[:-1]])
+    # Models that take no time would squeeze the others into a corner.
+    shortest = 10.0 ** round(math.log10(max(np.median(total), 0.1)) - 2)
+    total, fit = total.clip(min=shortest), fit.clip(min=shortest)
+    notes = [
+        "Median seconds of one fit (tick), and with its predictions (dot); "
+        f"less than {shortest:g} is drawn at {shortest:g}. Filled: quicker than every model above.",
+        timing_caveat(results),
+    ]
+    names = Names([contest], [result.model for result in results])
+    sheet = Rows(names, 1.5, f"Accuracy and time on {contest.board}: {contest.label}", notes)
+    sheet.cell(sheet.left + _SCORE, -1.1, "Row-KL", ha="right", fontweight="bold")
+    for row, result in enumerate(results):
+        sheet.cell(sheet.left + _SCORE, row, number(result.estimate("row_kl").mean), ha="right")
+    axes = sheet.column(sheet.left + _SCORE + 0.08, sheet.room - _SCORE - 0.15)
+    rows, limits = np.arange(len(results)), (fit.min() / 1.6, total.max() * 1.6)
+    axes.set(xscale="log", xlim=limits)
+    axes.set_xlabel("processor seconds", fontsize=7)
+    style.plain_log_ticks(axes.xaxis, *limits)
+    axes.hlines(rows, fit, total, color=style.BLUE, linewidth=0.8)
+    axes.plot(fit, rows, "|", color=style.BLUE, mew=0.7, ms=4)
+    axes.plot(total[~unbeaten], rows[~unbeaten], "o", color=style.BLUE, mfc="white", mew=0.6)
+    axes.plot(total[unbeaten], rows[unbeaten], "o", color=style.VERMILION, ms=3.4)
+    return sheet.figure
+
+
+_REACH = 2
+"""The ratio at which the colours end."""
+_COLOURS = LinearSegmentedColormap.from_list("ratio", ["#4A9FD8", "white", "#EE8A4A"], N=11)
+
+
+def by_set(contests: Sequence[Contest]) -> Figure:
+    """A block for each task: its sets, their mean and the skill."""
+    parts = [part for contest in contests for part in contest.sets.values()]
+    models = list(dict.fromkeys([*best_first(contests), *best_first(parts)]))
+    skill_of = {skill.task: skill for skill in skills(contests)}
+    yardstick = all(REFERENCE in contest.comparable("row_kl") for contest in _scored(parts))
+    defined = f"Skill is 1 minus the geometric mean over the sets of the ratio to {REFERENCE}'s."
+    notes = [
+        "Row-KL; lower is better. Bold: not distinguishable from the column's best (paired, "
+        "Holm-corrected). A dash: no score.",
+        (defined if skill_of else ""),
+    ]
+    head = 0.25 + max(width_of(shortened(part.label)) for part in parts) * math.sin(math.pi / 3)
+    across = len(contests[0].sets) + 2.6
+    title = f"Who transfers on {contests[0].board}"
+    sheet = Rows(Names(contests, models), 0.265 * across * len(contests), title, notes, head, 0.42)
+    step, norm = sheet.room / len(contests) / across, LogNorm(1 / _REACH, _REACH, clip=True)
+    for block, contest in enumerate(contests):
+        left, columns = sheet.left + block * across * step, [*contest.sets.values(), contest]
+        sheet.text(left, 0.08, contest.label, fontweight="bold", fontsize=8)
+        means = np.array([[_mean(column, model) for column in columns] for model in models])
+        against = [_mean(c, REFERENCE) if yardstick else _median(c) for c in columns]
+        axes = sheet.column(left, step * len(columns))
+        axes.set_axis_off()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.ma.masked_invalid(means / against).clip(1 / _REACH, _REACH)
+        edges = np.arange(len(columns) + 1), np.arange(len(models) + 1) - 0.5
+        mesh = axes.pcolormesh(*edges, ratios, cmap=_COLOURS, norm=norm)
+        axes.axvline(len(columns) - 1, color="white", linewidth=2)
+        for at, name in enumerate([*contest.sets, "mean", *(["skill"] if skill_of else [])]):
+            turned = {"rotation": 60, "rotation_mode": "anchor"}
+            sheet.text(left + step * (at + 0.4), head - ROW / 2, shortened(name), **turned)
+        skill = skill_of[contest.label].values if contest.label in skill_of else {}
+        for row, model in enumerate(models):
+            cells = [
+                (means[row, at], c.standings("row_kl")[model].best) for at, c in enumerate(columns)
+            ]
+            cells += [(skill.get(model, math.nan), False)] if skill_of else []
+            for at, (value, best) in enumerate(cells):
+                look = {"fontweight": "bold" if best else "normal", "ha": "center"}
+                sheet.cell(left + step * (at + 0.5), row, _text(value), **look)
+    key = sheet.axes(sheet.left, head + ROW * len(models) + 0.08, min(sheet.room - 0.3, 2), 0.06)
+    bar = sheet.figure.colorbar(mesh, key, orientation="horizontal")
+    bar.set_ticks([1 / _REACH, 1, _REACH], labels=["≤ half", "equal", "≥ twice"], fontsize=SMALL)
+    bar.minorticks_off()
+    whose = REFERENCE if yardstick else "the median model"
+    key.set_xlabel(f"Row-KL against {whose}'s", fontsize=SMALL)
+    return sheet.figure
+
+
+def _scored(contests: Sequence[Contest]) -> list[Contest]:
+    return [contest for contest in contests if contest.scored]
+
+
+def _mean(contest: Contest, model: str) -> float:
+    return contest.results[model].estimate("row_kl").mean
+
+
+def _median(contest: Contest) -> float:
+    means = [_mean(contest, model) for model in contest.comparable("row_kl")]
+    return float(np.median(means)) if means else math.nan
+
+
+def _text(value: float) -> str:
+    if math.isnan(value):
+        return "–"
+    digits = "z.2f" if abs(value) < 10 else ".0f" if abs(value) < 1e4 else ".0e"
+    return format(value, digits).replace("-", "−")

@@ -1,19 +1,31 @@
-"""What all figures share: one column's width, and colours that everyone can tell apart."""
+"""What all figures share: sizes, colours, file formats, and a layout with a row for each model."""
 
 import contextlib
+import functools
 import io
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 from PIL import Image
+
+from benchmark.report.layout import board_notes
+from benchmark.statistics.ranks import Contest, is_yours
+from benchmark.statistics.results import ALLOCATES, MARKS, Tags
+from benchmark.store.records import About
 
 FONT = "STIXGeneral"
 """Like Times, and shipped with Matplotlib, whose default font takes far longer to embed."""
@@ -109,11 +121,6 @@ def _png(figure: Figure) -> bytes:
     return file.getvalue()
 
 
-def files(name: str, draw: Callable[..., Figure], *data: Any) -> Iterator[tuple[str, bytes]]:
-    """A figure as PNG and PDF."""
-    return zip((f"{name}.png", f"{name}.pdf"), rendered(("png", "pdf"), draw, *data), strict=True)
-
-
 def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     """Label a logarithmic axis with a few plain numbers."""
     if high / low < 5:
@@ -123,3 +130,136 @@ def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
         axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())
+
+
+SMALL = 7
+"""Points: the size of names and notes."""
+EDGE = 0.05
+_LINE = 0.11
+
+
+@functools.lru_cache(maxsize=1024)
+def width_of(text: str) -> float:
+    """Inches, at the small size."""
+    font = FontProperties(family=[FONT], size=SMALL)
+    return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]) / 72
+
+
+def shortened(text: str, longest: int = 36) -> str:
+    """The end stays, since it tells the rows of a sweep apart."""
+    text, half = " ".join(text.split()), longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
+
+
+class Sheet:
+    """A title, a body of the given size, and notes. Places count from the body's top left."""
+
+    def __init__(self, width: float, height: float, title: str, notes: Sequence[str] = ()) -> None:
+        above = textwrap.wrap(title, int(width * 18))
+        below = [line for note in notes for line in textwrap.wrap(note, int(width * 23))]
+        self._base = _LINE * len(below) + 2 * EDGE + height
+        self.figure = Figure(figsize=(width, self._base + 0.135 * len(above) + 2 * EDGE))
+        self.text(EDGE, -EDGE, "\n".join(above), va="bottom", fontsize=8)
+        for at, line in enumerate(below):
+            self.text(EDGE, height + EDGE + _LINE * (at + 0.5), line, color=FAINT)
+
+    def text(self, left: float, top: float, text: str, **look: Any) -> None:
+        width, height = self.figure.get_size_inches()
+        look.setdefault("fontsize", SMALL)
+        look.setdefault("va", "center_baseline")
+        self.figure.text(left / width, (self._base - top) / height, text, **look)
+
+    def axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        across, down = self.figure.get_size_inches()
+        bottom = self._base - top - height
+        axes = self.figure.add_axes((left / across, bottom / down, width / across, height / down))
+        # Fixed places spare Matplotlib from measuring every tick label again.
+        axes.xaxis.set_label_coords(0.5, -0.17 / height)
+        axes.yaxis.set_label_coords(-0.27 / width, 0.5)
+        axes.set_title("", y=1)
+        axes.set_facecolor("none")
+        axes.tick_params(labelsize=SMALL)
+        return axes
+
+    def band(self, left: float, top: float, width: float, height: float, colour: str) -> None:
+        """A rectangle behind everything."""
+        corner, inches = (left, self._base - top - height), self.figure.dpi_scale_trans
+        look: dict[str, Any] = {"color": colour, "linewidth": 0, "zorder": -1, "transform": inches}
+        self.figure.add_artist(Rectangle(corner, width, height, **look))
+
+
+ROW = 0.12
+"""Inches."""
+
+
+class Names:
+    """What some models are called in a figure of these contests, and the notes that explain it."""
+
+    def __init__(
+        self,
+        contests: Sequence[Contest],
+        models: Sequence[str],
+        tagged: bool = True,
+        less: str = "",
+    ) -> None:
+        """Tags matter only where different models are compared. `less` is a prefix to leave out."""
+        abouts = {model: contests[0].results[model].entry.about for model in models}
+        abouts = abouts if tagged else dict.fromkeys(models, About())
+        # One budget for all is said once. A model with randomness that had none is an exception.
+        budgets = {
+            a.trials for a in abouts.values() if a.trials or not (a.deterministic or a.members)
+        }
+        if shared := budgets.pop() if len(budgets) == 1 else None:
+            abouts = {model: replace(about, trials=None) for model, about in abouts.items()}
+        tags, used = Tags(abouts.values()), set()
+        self.labels: dict[str, str] = {}
+        for model, about in abouts.items():
+            earned = "".join(contest.results[model].marks for contest in contests)
+            # The figures show Row-KL, on which a model that only allocates competes like any.
+            marks = "".join(mark for mark in MARKS if mark in earned and mark != ALLOCATES)
+            noted = shortened(", ".join(tags.of(about)), 20)
+            parts = [shortened(model.removeprefix(less)), marks, (f"({noted})" if noted else "")]
+            self.labels[model] = " ".join(filter(None, parts))
+            used |= set(marks)
+        self.yours = {m for m in models if any(is_yours(c.results[m]) for c in contests)}
+        meanings = [f"{mark} {meaning}" for mark, meaning in MARKS.items() if mark in used]
+        legend = [shortened(note, 600) for note in tags.legend()]
+        legend += [f"Tuning trials per tuned model: {shared}."] if shared else []
+        self.notes = [*board_notes(contests[0]), *legend, *meanings]
+        self.width = max(map(width_of, self.labels.values())) + 2 * EDGE
+
+
+class Rows(Sheet):
+    """Names down the left, and room for `columns` inches beside them. Row k is at y = k."""
+
+    def __init__(
+        self,
+        names: Names,
+        columns: float,
+        title: str,
+        notes: Sequence[str],
+        head: float = 0.16,
+        foot: float = 0.32,
+    ) -> None:
+        self.left, self.head, self.count = names.width, head, len(names.labels)
+        needed = self.left + columns + EDGE
+        width = max(needed, WIDTH if needed < 4.5 else WIDE)
+        self.room = width - self.left - EDGE
+        super().__init__(width, head + ROW * self.count + foot, title, [*notes, *names.notes])
+        for at, (model, label) in enumerate(names.labels.items()):
+            if model in names.yours or at % 2:
+                colour = HIGHLIGHT if model in names.yours else STRIPE
+                self.band(0, head + ROW * at, width, ROW, colour)
+            self.cell(EDGE, at, label)
+
+    def cell(self, left: float, row: float, text: str, **look: object) -> None:
+        self.text(left, self.head + ROW * (row + 0.5), text, **look)
+
+    def column(self, left: float, width: float) -> Axes:
+        axes = self.axes(left, self.head, width, ROW * self.count)
+        axes.set_ylim(self.count - 0.5, -0.5)
+        axes.yaxis.set_visible(False)
+        axes.spines["left"].set_visible(False)
+        axes.grid(axis="x", color=RULE, linewidth=0.4)
+        axes.set_axisbelow(True)
+        return axes

@@ -16,10 +16,10 @@ from baselines.portable.model import Portable
 from baselines.portable.pretrained import Pretrained, figure
 from baselines.portable.weights import SHIPPED, read_weights, write_weights
 from benchmark import InputError, Observation
-from benchmark.data.world import stored
-from benchmark.data.world.fetch import fetch
 from benchmark.registry.settings import resolve
 from benchmark.scoring import Fitted
+from benchmark.suites import world_data
+from benchmark.suites.world_data import fetch
 from tests.conftest import ROOT
 from tests.toys import region, regions
 
@@ -49,7 +49,7 @@ def test_the_weights_predict_what_they_did_when_they_were_shipped():
 
 def test_be_work_is_unseen_and_at_most_0_30(shared):
     fetch(shared / "data" / "world.zip")
-    found = set_row_kl(Pretrained(), stored.load()["be-work"])
+    found = set_row_kl(Pretrained(), world_data.load()["be-work"])
     assert found <= 0.30
     assert found == pytest.approx(CARD["sets"]["be-work"]["row_kl"], abs=1e-4)
     assert [name for name, one in CARD["sets"].items() if not one["trained_on"]] == ["be-work"]

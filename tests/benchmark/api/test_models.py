@@ -11,10 +11,9 @@ import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from baselines.laws import Gravity
-from benchmark import Adapter, Environment, InputError
+from benchmark import Adapter, Environment, InputError, import_data
 from benchmark.api.models import evaluate, fit, load_model, load_task
 from benchmark.cli import main
-from benchmark.importing import import_data
 from benchmark.report.figures import calibration
 from opflow.model import OpFlow
 from tests.towns import flow_matrix, zone_table

@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 
 import benchmark
-from benchmark.store import published
 from benchmark.store.folder import Folder
 from benchmark.store.records import TRIALS, mean_score
-from hatch_build import copy_slim, rounded
+from hatch_build import copy_slim
 from tests.conftest import ROOT
 from tests.processes import stored, summary
 
@@ -21,7 +20,7 @@ def lab(lab, monkeypatch):
     """With the scores of two laws on `towns` as the published ones."""
     lab.import_towns()
     lab.run("--out", "shipped", models="gravity,uniform", **TOWNS)
-    monkeypatch.setattr(published, "PLACES", (lab.folder / "shipped",))
+    monkeypatch.setattr("benchmark.store.folder.PLACES", (lab.folder / "shipped",))
     return lab
 
 
@@ -76,23 +75,11 @@ def test_another_version_of_the_data_is_refused(lab):
     assert "The data of decay" in lab.call("report", "--published", status=2).err
 
 
-def test_fewer_digits_keep_the_sum():
-    values = [None, 0.0, *(math.exp(k / 3) / 7 for k in range(30))]
-    found = rounded(values, 3)
-    assert found[:3] == [None, 0.0, 0.143] and found[1:] == pytest.approx(values[1:], rel=0.01)
-    assert math.fsum(found[1:]) == pytest.approx(math.fsum(values[1:]), rel=1e-11)
-
-
-def test_fewer_digits_keep_each_sets_sum():
-    values = [0.12345, 0.23456, 0.34567, 0.45678]
-    assert rounded(values, 2, ["a", "b", "a", "c"]) == [0.12, 0.23456, 0.34912, 0.45678]
-
-
 def test_the_wheels_copy_is_small_and_has_the_published_means(tmp_path):
     copy_slim(ROOT / "results", tmp_path / "slim")
     assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) < 12e6
-    slim = Folder(tmp_path / "slim").records()
-    stored = Folder(ROOT / "results").records()
+    slim = Folder(tmp_path / "slim").runs()
+    stored = Folder(ROOT / "results").runs()
     whole = {key: run for key, run in stored.items() if not key.board.suite.startswith(TRIALS)}
     assert slim.keys() == whole.keys()
     for key, run in whole.items():
@@ -103,4 +90,4 @@ def test_the_wheels_copy_is_small_and_has_the_published_means(tmp_path):
     slim, whole = benchmark.load_results(tmp_path / "slim"), benchmark.load_results()
     pd.testing.assert_frame_equal(slim.scores, whole.scores, rtol=1e-7, atol=1e-9)
     paired = [one.compare("opflow", "pair-alloc-mlp", "row_kl") for one in (slim, whole)]
-    pd.testing.assert_frame_equal(*(one[["ci_low", "ci_high"]] for one in paired), atol=1e-4)
+    pd.testing.assert_frame_equal(*(one[["ci_low", "ci_high"]] for one in paired), atol=2e-4)

@@ -9,7 +9,7 @@ import pytest
 import benchmark
 from benchmark import Adapter, InputError
 from benchmark.progress import Step, report_step
-from benchmark.runs.watching import Watcher
+from benchmark.runs.driver import Watcher
 from tests.processes import scores, stored, summary
 
 NOTEBOOK = """

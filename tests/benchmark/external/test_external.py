@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmark import import_data
 from benchmark.cli import main
 from benchmark.conformance import CHECKS
-from benchmark.importing import import_data
 from benchmark.suites import find_suite
 from tests.conftest import ROOT
 from tests.toys import regions

@@ -12,7 +12,7 @@ from benchmark import InputError
 from benchmark.importing import formats
 from benchmark.importing.formats import packing
 from benchmark.importing.formats import text as decoding
-from benchmark.predicting import predict
+from benchmark.planning import predict
 from tests.towns import FLOWS, IDS, PAIRS, ZONES, assert_is_town, imported, zone_table
 
 generated = settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmark.cli import main
-from benchmark.data import prepared
+from benchmark.suites import prepared
 from tests.conftest import ROOT
 
 FOLDER = ROOT / "tests" / "fixtures" / "cases"

@@ -15,9 +15,8 @@ import pyogrio
 import pytest
 import shapely
 
-from benchmark.data import prepared
-from benchmark.importing import import_data
-from benchmark.suites import find_suite
+from benchmark import import_data
+from benchmark.suites import find_suite, prepared
 from tests.towns import (
     FLOWS,
     IDS,

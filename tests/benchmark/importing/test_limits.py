@@ -4,8 +4,8 @@ import h5py
 import pandas as pd
 import pytest
 
-from benchmark import InputError
-from benchmark.importing import columns, import_data
+from benchmark import InputError, import_data
+from benchmark.importing import columns
 from benchmark.importing.formats import text as decoding
 from tests.towns import PAIRS, ZONES
 

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 import shapely
 
-from benchmark import InputError
-from benchmark.data import prepared
-from benchmark.importing import import_data
+from benchmark import InputError, import_data
+from benchmark.suites import prepared
 from tests.towns import (
     FLOWS,
     IDS,

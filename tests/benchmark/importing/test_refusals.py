@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmark import InputError
+from benchmark import InputError, import_data
 from benchmark.cli import main
-from benchmark.data import prepared
-from benchmark.importing import import_data
 from benchmark.importing.formats import packing
+from benchmark.suites import prepared
 from tests.towns import FLOWS, PAIRS, ZONES, assert_is_town, imported
 
 GOOD = {

@@ -7,12 +7,11 @@ import pandas as pd
 import pytest
 
 from baselines.laws import Gravity, intervening
-from benchmark import InputError, Observation, fit
+from benchmark import InputError, Observation, fit, import_data
 from benchmark.cli import main
-from benchmark.data import prepared
-from benchmark.importing import import_data
 from benchmark.metrics import cpc
-from benchmark.predicting import predict
+from benchmark.planning import predict
+from benchmark.suites import prepared
 from tests.towns import imported
 
 FIXED_DECAY = """

@@ -7,8 +7,8 @@ import subprocess
 import pytest
 
 from benchmark.errors import InputError
-from benchmark.report.formats.bibtex import Bibliography
-from benchmark.report.formats.latex import escape
+from benchmark.report.bibtex import Bibliography
+from benchmark.report.latex import escape
 
 WILSON = (
     "Wilson (1971), A family of spatial interaction models, and associated developments, "

@@ -2,12 +2,11 @@
 
 import pytest
 
+from benchmark.api.results import Results
 from benchmark.report.layout import model_table, score_column
-from benchmark.report.seeds import seeds_apart
-from benchmark.report.table import Value
-from benchmark.report.terminal import leaderboard
-from benchmark.statistics.intervals import Estimate
-from benchmark.statistics.standings import contests
+from benchmark.report.table import Value, seeds_apart
+from benchmark.statistics.comparisons import Estimate
+from benchmark.statistics.ranks import contests
 from benchmark.store.records import About
 from benchmark.suites import Condition
 from tests.stored import COUNTIES, WORLD, Runs, add_sweep, county_folds, world_folds
@@ -72,7 +71,7 @@ def test_notes_and_local_rows_show_in_tables_and_in_the_terminal():
     assert [row.marks for row in table_of(cells).rows] == ["", ""]
     for cell in cells:
         cell.published = cell.model == "a"
-    table, text = table_of(cells), leaderboard(cells)
+    table, text = table_of(cells), repr(Results(cells))
     found = [(row.marks, row.tags) for row in table.rows]
     assert found == [("", ("b", "f", "r", "g", "t10")), ("*", ("n1",))]
     assert "b,f,r,g,t10\n" in text
@@ -85,7 +84,7 @@ def test_notes_and_local_rows_show_in_tables_and_in_the_terminal():
 def test_the_terminal_shows_its_metrics_and_both_intervals_in_a_hundred_columns():
     runs = county_runs({"population-weighted-opportunities": (2, 2, 2)})
     add_sweep(runs, "opflow-no-scale-isolation", "q2", 0.3, about=About(trials=10))
-    lines = leaderboard(runs.gathered()).splitlines()
+    lines = repr(Results(runs.gathered())).splitlines()
     headings = {" ".join(line.split()) for line in lines if line.startswith("model ")}
     usual = "model Row-KL Row-CPC CPC Log-RMSE"
     assert headings == {f"{usual} seeds rank", f"{usual} PMSE seeds rank"}
@@ -96,6 +95,6 @@ def test_the_terminal_shows_its_metrics_and_both_intervals_in_a_hundred_columns(
 def test_the_terminal_names_the_set_that_is_missing():
     runs, folds = Runs(), world_folds("m", "from-tracts", 0.5, ["ew-work", "ew-moves", "be-work"])
     runs.add(WORLD, "m", Condition("from-tracts"), folds, [0])
-    text = leaderboard(runs.gathered())
+    text = repr(Results(runs.gathered()))
     assert text.splitlines()[2].split() == ["m", *"----", "0", "-", "incomplete"]
     assert "not tested on nz-work" in text

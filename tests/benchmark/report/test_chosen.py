@@ -13,12 +13,11 @@ from scipy import stats
 from benchmark import Adapter, InputError, register
 from benchmark.api.results import Results
 from benchmark.cli import main
+from benchmark.paper.table import SCORES
 from benchmark.registry import Catalogue
-from benchmark.report.formats.bibtex import Bibliography
-from benchmark.report.formats.spreadsheets import summary_csv
-from benchmark.report.reproduction import paper
-from benchmark.statistics.standings import SPLITS
-from benchmark.store import published
+from benchmark.report.bibtex import Bibliography
+from benchmark.report.spreadsheets import summary_csv
+from benchmark.statistics.ranks import SPLITS
 from benchmark.store.folder import Folder
 from benchmark.store.records import About
 from benchmark.suites import Condition
@@ -31,7 +30,7 @@ SIX = ["gravity", "gbrt", "deep-gravity", "wedan", "opflow", "mine[width=(8,4)]"
 
 def paper_runs():
     runs = Runs()
-    for at, model in enumerate(paper.SCORES):
+    for at, model in enumerate(SCORES):
         law = at < 3
         about = About(
             "classical" if law else "deep", "", f"Author (19{at + 10}), On {model}", law, law
@@ -201,7 +200,7 @@ def test_a_notebook_shows_tables_whose_text_stays_text(results):
 def table(tmp_path, monkeypatch, capsys):
     """Runs the command in an empty folder, with made-up published scores."""
     paper_runs().store(Folder(tmp_path / "published"))
-    monkeypatch.setattr(published, "PLACES", [tmp_path / "published"])
+    monkeypatch.setattr("benchmark.store.folder.PLACES", [tmp_path / "published"])
     monkeypatch.chdir(tmp_path)
 
     def run(*options, status=0):

@@ -6,7 +6,7 @@ import pytest
 
 from benchmark.report.page import leaderboard_page
 from benchmark.report.table import Value
-from benchmark.statistics.standings import contests
+from benchmark.statistics.ranks import contests
 from benchmark.store.records import About, Board
 from benchmark.suites import Condition
 from tests import stored

@@ -13,10 +13,10 @@ import pytest
 from markdown_it import MarkdownIt
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from benchmark.api.results import Results
 from benchmark.report.tables import board_tables
-from benchmark.report.write import write_report
 from benchmark.statistics import comparisons
-from benchmark.statistics.standings import contests
+from benchmark.statistics.ranks import contests
 from benchmark.store.folder import Folder
 from benchmark.suites import Condition
 from synthetic.suites import Synthetic
@@ -42,7 +42,7 @@ def report(tmp_path_factory):
     runs.store(folder)
     folder.put_document("figure-data", stored.SYNTHETIC, Synthetic().illustration())
     folder.put_document("figure-data", COUNTIES, MAP)
-    write_report(folder, runs.gathered())
+    Results(runs.gathered()).write_report(folder)
     return folder.path
 
 
@@ -164,7 +164,7 @@ def test_fit_times_from_different_processors_carry_a_warning(tmp_path, other):
     for model, processor in (("one", "fast"), ("two", other)):
         folds, versions = county_folds(model, "randsp", 0.3), {"processor": processor}
         runs.add(COUNTIES, model, Condition("randsp"), folds, [0], versions=versions)
-    write_report(Folder(tmp_path), runs.gathered())
+    Results(runs.gathered()).write_report(Folder(tmp_path))
     for name in ("tables/counties.ranks.md", "leaderboard.html"):
         text = (tmp_path / name).read_text(encoding="utf-8")
         assert ("2 kinds of processor" in text) == (other == "slow")
@@ -174,7 +174,7 @@ def test_a_report_of_failures_alone_is_written(tmp_path):
     runs = Runs()
     crash = county_folds("", "geosp", 0, lambda _: ("failed", "MemoryError"))
     runs.add(COUNTIES, "opflow", Condition("geosp"), crash, [0])
-    write_report(Folder(tmp_path), runs.gathered())
+    Results(runs.gathered()).write_report(Folder(tmp_path))
     assert "0 reproduced, 0 not reproduced" in (tmp_path / "reproduction.md").read_text("utf-8")
     assert "seeds failed: MemoryError" in (tmp_path / "tables/counties.scores.md").read_text(
         "utf-8"
@@ -186,7 +186,7 @@ def test_no_interval_is_rounded_away_and_no_seed_count_is_an_exponent(tmp_path):
     runs = Runs()
     steady = {None: lambda seed: [stored.row(env, 0.3 + seed / 10_000) for env in "ab"]}
     runs.add(COUNTIES, "opflow", Condition("randsp"), steady, range(3))
-    write_report(Folder(tmp_path), runs.gathered())
+    Results(runs.gathered()).write_report(Folder(tmp_path))
     pages = {
         p.name: p.read_text("utf-8") for p in tmp_path.rglob("*") if p.suffix in (".md", ".tex")
     }
@@ -208,10 +208,10 @@ def test_files_of_a_board_that_is_gone_are_named_and_kept(tmp_path, capsys):
     runs, at = Runs(), Condition("randsp")
     for board in (COUNTIES, stored.GEOGRAPHY):
         runs.add(board, "one", at, county_folds("one", "randsp", 0.3), [0])
-    write_report(Folder(tmp_path), runs.gathered())
+    Results(runs.gathered()).write_report(Folder(tmp_path))
     assert "earlier report" not in capsys.readouterr().err
     del runs.entries[stored.GEOGRAPHY, "one"]
-    write_report(Folder(tmp_path), runs.gathered())
+    Results(runs.gathered()).write_report(Folder(tmp_path))
     warning = capsys.readouterr().err
     assert "tables/counties.geography.scores.*" in warning
     assert "tables/counties.scores" not in warning
@@ -230,7 +230,7 @@ def test_the_statistics_get_one_thread_and_the_process_is_left_as_it_was(tmp_pat
     runs.add(COUNTIES, "one", Condition("randsp"), county_folds("one", "randsp", 0.3), [0])
     monkeypatch.setattr(comparisons, "by_environment", counting)
     with threadpool_limits(2):
-        write_report(Folder(tmp_path), runs.gathered())
+        Results(runs.gathered()).write_report(Folder(tmp_path))
         assert threads() == {2}
     assert seen == {1}
 

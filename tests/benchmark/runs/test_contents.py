@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmark import Observation
-from benchmark.runs.contents import Contents
+from benchmark.runs.plan import Contents
 from benchmark.scoring import Case
 from benchmark.suites import Split, find_suite
 from synthetic.suites import Quick

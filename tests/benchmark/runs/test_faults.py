@@ -193,7 +193,7 @@ def test_a_damaged_pack_or_entry_costs_only_its_model(lab):
     lab.run(models="decay,chatty")
     lab.call("merge", "runs")
     whole, table = scores(lab.out), summary(lab.out)
-    (pack,), (entry,) = lab.out.rglob("decay-*.xz"), lab.out.rglob("chatty-*.json")
+    (pack,), (entry,) = lab.out.rglob("decay-*.parquet"), lab.out.rglob("chatty-*.json")
     pack.write_bytes(broken := flipped(pack.read_bytes()))
     entry.write_text(entry.read_text()[:50])
     lab.fitted()

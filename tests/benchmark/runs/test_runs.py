@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from benchmark.data import fetch
 from benchmark.registry import Catalogue
 from benchmark.runs.plan import Order, plan
 from benchmark.store.folder import Folder
@@ -271,7 +270,7 @@ def test_a_dry_run_lists_what_is_missing_and_estimates_from_earlier_runs(lab):
 
 
 def test_a_dry_run_downloads_nothing(lab, monkeypatch, data_home):
-    monkeypatch.setattr(fetch, "URL", str(lab.folder / "absent.zip"))
+    monkeypatch.setattr("benchmark.suites.counties_data.URL", str(lab.folder / "absent.zip"))
     assert "data fetch" in lab.run("--dry-run", suite="counties", status=2).err
     output = lab.run("--dry-run", suite="paper")
     assert "synthetic" in output.out and "counties cannot be listed" in output.err

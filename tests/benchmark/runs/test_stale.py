@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 
 import benchmark
-from benchmark.data import prepared
 from benchmark.registry import Catalogue
-from benchmark.runs import devices
+from benchmark.runs import execute
 from benchmark.store.folder import Folder
-from benchmark.suites import seen
+from benchmark.suites import overlap, prepared
 from tests.processes import stored, summary
 
 PLUGIN = """
@@ -124,7 +123,7 @@ def test_a_model_is_not_scored_on_a_copy_of_what_it_was_trained_on(lab):
 
 def test_pretrained_is_not_ranked_on_an_imported_county(counties, monkeypatch, tmp_path):
     regions = prepared.load("counties").regions
-    assert seen.signatures(regions.values()) == seen._of_data_set("counties")
+    assert overlap.signatures(regions.values()) == overlap._of_data_set("counties")
     county = regions["36001"]
     order = np.arange(county.env.size)[::-1]
     lon, lat = county.env.coordinates[order].T
@@ -132,8 +131,10 @@ def test_pretrained_is_not_ranked_on_an_imported_county(counties, monkeypatch, t
         {"id": order, "lon": lon, "lat": lat, "population": county.env.population[order]}
     )
     monkeypatch.setenv("OPFLOW_DATA", str(tmp_path / "own"))
-    monkeypatch.setattr("benchmark.suites.imported.DEFAULT_MODELS", ("uniform", "pretrained"))
-    monkeypatch.setattr("benchmark.api.running.write_report", lambda *_: None)
+    monkeypatch.setattr(
+        "benchmark.suites.Imported.default_models", lambda *_: ["uniform", "pretrained"]
+    )
+    monkeypatch.setattr("benchmark.api.results.write_report", lambda *_: None)
     benchmark.import_data("albany", zones, pd.DataFrame(county.flows))
     results = benchmark.run("albany", out=tmp_path / "runs", debug=True)
     statuses = dict(zip(results.scores["model"], results.scores["status"], strict=True))
@@ -151,9 +152,9 @@ def test_a_device_that_is_not_there_is_refused_before_any_run(lab, command):
 
 
 def test_only_models_that_use_the_device_are_recorded_on_it(monkeypatch):
-    monkeypatch.setattr("benchmark.runs.devices.check", lambda device: None)
+    monkeypatch.setattr("benchmark.runs.execute.check", lambda device: None)
     used = {
-        name: devices.used(Catalogue()[name], "cuda")
+        name: execute.used(Catalogue()[name], "cuda")
         for name in ("gravity", "gbrt", "opflow", "gmel")
     }
     assert used == {"gravity": "cpu", "gbrt": "cpu", "opflow": "cuda", "gmel": "cuda"}

@@ -5,13 +5,11 @@ import json
 import pytest
 
 import benchmark
+from benchmark.statistics.ranks import contests
 from benchmark.statistics.results import timing_caveat
-from benchmark.statistics.standings import contests
-from benchmark.store import published
 from benchmark.store.folder import Folder
-from benchmark.store.records import Board, Record
-from benchmark.store.timings import Cost
-from tests.benchmark.runs.test_carrying import FORMULA, RENAMED
+from benchmark.store.records import Board, Cost, Record
+from tests.benchmark.runs.test_carry_over import FORMULA, RENAMED
 from tests.processes import contents, stored
 
 QUICK = Board("quick")
@@ -88,7 +86,7 @@ def test_the_cost_of_other_code_is_not_shown(lab):
 def test_published_rows_keep_their_own_timing_run(lab, monkeypatch):
     lab.run("--timing", models="uniform", seeds=1)
     set_cost(lab, "uniform")
-    monkeypatch.setattr(published, "PLACES", (lab.out.rename(lab.folder / "shipped"),))
+    monkeypatch.setattr("benchmark.store.folder.PLACES", (lab.out.rename(lab.folder / "shipped"),))
     lab.run("--timing", "--published", seeds=1)
     times, caveat = shown(published=True)
     assert times["uniform"] == (700, 777) and caveat.startswith(MIXED)

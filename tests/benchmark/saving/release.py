@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmark import Adapter
-from benchmark.predicting.fitting import Recipe
+from benchmark.planning.fitting import Recipe
 from benchmark.registry import Catalogue
 from benchmark.saving import Training
 from tests.toys import region, regions

@@ -12,7 +12,6 @@ import safetensors.numpy
 from baselines.laws import Gravity
 from benchmark import InputError, fit, load_task
 from benchmark.api.models import load_model
-from benchmark.moved import MOVED
 from benchmark.saving import container
 from tests.benchmark.saving.release import fitted
 from tests.toys import region
@@ -139,12 +138,6 @@ def test_a_users_model_cannot_name_what_its_module_took_from_a_library(tmp_path)
         load_model(tmp_path / "own.model")
 
 
-def test_a_class_is_found_after_its_module_has_moved(saved, monkeypatch):
-    monkeypatch.setitem(MOVED, "baselines.long_gone", "baselines.laws")
-    with_attribute(saved, ["code", ["allowed", "baselines.long_gone", "Gravity"]])
-    assert load_model(saved).extra is Gravity
-
-
 def test_a_layer_gains_what_a_later_torch_adds(tmp_path, monkeypatch):
     from torch import nn
 
@@ -234,6 +227,7 @@ def test_an_edit_that_the_self_check_is_too_small_to_see_is_refused(tmp_path, ca
     (plugin := tmp_path / "nearest.py").write_text(NEAREST)
     fit("nearest", load_task("quick", "base"), plugins=plugin, out=(path := tmp_path / "my.model"))
     plugin.write_text(NEAREST + "# A comment is no edit.\n")
+    capsys.readouterr()
     load_model(path, plugins=plugin)
     assert not capsys.readouterr().err
     plugin.write_text(NEAREST.replace("10", "40"))

@@ -10,8 +10,7 @@ from sklearn import ensemble, tree
 from baselines.forest import RandomForest
 from benchmark import Adapter
 from benchmark.saving import load
-from benchmark.saving.reader import restore
-from benchmark.saving.writer import Writer
+from benchmark.saving.state import Writer, restore
 from tests.toys import region
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "saved-models" / "0.2.0.tar.xz"

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from benchmark.statistics.comparisons import Panel, by_environment
+from benchmark.statistics.ranks import contests
 from benchmark.statistics.skill import skills
-from benchmark.statistics.standings import contests
 from benchmark.store.records import About, Board
 from benchmark.suites import Condition
 from tests.stored import COUNTIES, SYNTHETIC, WORLD, Runs, row

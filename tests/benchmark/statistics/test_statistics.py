@@ -5,9 +5,15 @@ import pytest
 from scipy import stats
 
 from benchmark.statistics.breakdowns import breakdowns
-from benchmark.statistics.comparisons import Panel, by_environment, by_seed, holm
-from benchmark.statistics.intervals import average_interval, seed_interval
-from benchmark.statistics.standings import contests, tied_ranks
+from benchmark.statistics.comparisons import (
+    Panel,
+    average_interval,
+    by_environment,
+    by_seed,
+    holm,
+    seed_interval,
+)
+from benchmark.statistics.ranks import contests, tied_ranks
 from benchmark.store.records import About, Board
 from benchmark.suites import Condition
 from tests.stored import COUNTIES, SYNTHETIC, Runs, add_sweep, county_folds, row

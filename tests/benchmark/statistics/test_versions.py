@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmark.statistics.standings import AVERAGE, contests
+from benchmark.statistics.ranks import AVERAGE, contests
 from benchmark.store.records import About, Board
 from benchmark.suites import Condition
 from tests.processes import summary

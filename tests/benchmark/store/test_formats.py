@@ -10,10 +10,10 @@ import shutil
 import pytest
 
 import benchmark
-from benchmark.data import prepared
 from benchmark.store import scores
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board, mean_score
+from benchmark.suites import prepared
 from tests.conftest import ROOT
 from tests.processes import contents, stored, summary
 

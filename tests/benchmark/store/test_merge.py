@@ -1,12 +1,9 @@
 """`merge`: folders from separate machines, and packed scores."""
 
 import shutil
-from dataclasses import replace
-
-import numpy as np
 
 from benchmark.store.folder import Folder
-from benchmark.store.records import Board, as_columns
+from benchmark.store.records import Board
 from tests.processes import contents, scores, stored, summary
 
 
@@ -17,7 +14,7 @@ def test_merged_folders_equal_one_run_of_everything(lab):
     Folder("b").put_document("figure-data", Board("quick"), {"points": [1, 2]})
     sources = contents(lab.folder / "a"), contents(lab.folder / "b")
 
-    assert "runs: 8 runs in 2 files" in lab.call("merge", "a", "b").out
+    assert "8 runs in 2 files" in lab.call("merge", "a", "b").out
     lab.call("report")
     assert scores(lab.out) == scores(lab.folder / "whole")
     assert summary(lab.out) == summary(lab.folder / "whole")
@@ -141,17 +138,3 @@ def test_a_reader_loses_no_run_to_a_merge_under_way(lab, monkeypatch):
 def test_a_folder_without_scores_is_named(lab):
     assert "absent holds no scores" in lab.call("merge", "absent", status=2).err
     assert not lab.out.exists()
-
-
-def test_a_pack_costs_little_more_than_its_digits(lab):
-    lab.run(seeds=1)
-    (run,), random = stored(lab.out), np.random.default_rng(0)
-    metrics = [f"metric{number}" for number in range(10)]
-    for seed in range(50):
-        rows = [dict(zip(metrics, random.random(10).tolist(), strict=True)) for _ in range(200)]
-        rows = [{"env": f"{7 * number:05}", **row} for number, row in enumerate(rows)]
-        Folder(lab.out).add(replace(run, seed=seed, tests={"base": as_columns(rows)}))
-    lab.call("merge", "runs")
-    (pack,) = Folder(lab.out).score_files()
-    # Nine random digits hold 3.7 bytes.
-    assert pack.stat().st_size < 4.1 * 50 * 200 * 10

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from benchmark.context import geography
-from benchmark.data import prepared
-from benchmark.data.census import FEATURE_NAMES
 from benchmark.errors import InputError
-from benchmark.suites import find_suite, find_suites
+from benchmark.suites import find_suite, find_suites, prepared
+from benchmark.suites.counties_data import FEATURE_NAMES
 from benchmark.suites.geography import with_geography
 from tests import toys
 from tests.processes import stored

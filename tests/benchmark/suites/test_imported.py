@@ -8,13 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmark import InputError, Observation
-from benchmark.data import imported as imported_suite
-from benchmark.data import prepared
-from benchmark.importing import import_data
-from benchmark.predicting import predict
-from benchmark.suites import find_suite
-from benchmark.suites.blocks import spatial_blocks
+from benchmark import InputError, Observation, import_data, predict
+from benchmark.suites import find_suite, prepared
+from benchmark.suites import imported as imported_suite
+from benchmark.suites.splits import spatial_blocks
 from tests import toys
 from tests.conftest import ROOT
 from tests.towns import FLOWS, PAIRS, ZONES, assert_is_town, flow_matrix, imported, zone_table

@@ -6,14 +6,17 @@ import pytest
 
 from baselines.floors import Uniform
 from baselines.laws import Radiation
-from benchmark.data.world import stored
-from benchmark.data.world.fetch import fetch
 from benchmark.scoring import Case, Fitted, score
+from benchmark.suites import world_data
+from benchmark.suites.world_data import fetch
 
 
 def test_counts_equal_the_reference_and_two_models_are_within_half_a_percent(shared):
     fetch(shared / "data" / "world.zip")
-    reference, sets = pd.read_csv(shared / "reference" / "world.csv", index_col=0), stored.load()
+    reference, sets = (
+        pd.read_csv(shared / "reference" / "world.csv", index_col=0),
+        world_data.load(),
+    )
     assert list(sets) == list(reference.index)
     for name, regions in sets.items():
         flows = np.concatenate([seen.flows.ravel() for seen in regions])

@@ -12,9 +12,7 @@ from benchmark.runs.plan import Order, plan
 from benchmark.scoring import Case
 from benchmark.statistics.cells import gather
 from benchmark.suites import Split
-from benchmark.tuning.folds import HELD_OUT, Folds
-from benchmark.tuning.search import Result, Search, choose
-from benchmark.tuning.trials import trials
+from benchmark.tuning.search import HELD_OUT, Folds, Result, Search, choose, trials
 from synthetic.suites import Quick
 from tests.toys import region
 

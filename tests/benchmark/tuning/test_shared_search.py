@@ -6,10 +6,9 @@ import numpy as np
 
 import benchmark
 from benchmark import Adapter, Observation
-from benchmark.data import prepared
-from benchmark.data.census import DIVISIONS
 from benchmark.store.folder import Folder
-from benchmark.suites import find_suite
+from benchmark.suites import find_suite, prepared
+from benchmark.suites.counties_data import DIVISIONS
 from benchmark.tuning import winners
 from tests import toys
 
@@ -32,7 +31,7 @@ def county(number):
 
 
 def test_each_fold_takes_the_trial_that_is_best_outside_its_test_set(tmp_path, monkeypatch):
-    monkeypatch.setattr("benchmark.api.running.write_report", lambda *_: None)
+    monkeypatch.setattr("benchmark.api.results.write_report", lambda *_: None)
     prepared.save("counties", [county(number) for number in range(300)])
     options = {"out": tmp_path, "debug": True}
     benchmark.tune("counties", Decaying, "geosp", folds=2, trials=2, **options)

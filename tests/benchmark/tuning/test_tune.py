@@ -51,7 +51,7 @@ def tune(lab):
 
 def follow(lab, output):
     """Run the command that `tune` ends with."""
-    words = shlex.split(output.err.splitlines()[-1])
+    words = shlex.split(output.out.splitlines()[-1])
     assert words[:4] == ["python", "-m", "benchmark", "run"]
     return lab.call(*words[3:], "--seeds", 1, "--jobs", 1)
 
@@ -131,7 +131,7 @@ def test_a_backbones_stored_winner_serves_until_it_is_replaced(lab, tune):
 def test_without_a_winner_there_is_no_second_round_and_no_command(tune):
     done = tune("drawn", "--set", "fading.label=broken", trials=1, status=1)
     assert "its backbone fading has no winner" in done.err
-    assert "--tuned" not in done.err
+    assert "--tuned" not in done.out
 
 
 def test_a_backbone_cannot_have_a_backbone(lab, tune):

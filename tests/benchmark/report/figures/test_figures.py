@@ -9,8 +9,10 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from benchmark.report.figures import board_figures, learning, planned, style
-from benchmark.statistics.standings import contests
+from benchmark.paper import PAPER
+from benchmark.report.figures import style, training
+from benchmark.report.write import board_figures
+from benchmark.statistics.ranks import contests
 from benchmark.store.records import About
 from benchmark.suites import Condition
 from synthetic.suites import Synthetic
@@ -25,6 +27,10 @@ def of_board(runs, board, published=()):
     for cell in cells:
         cell.published = cell.model in published
     return [contest for contest in contests(cells) if contest.board == board]
+
+
+def planned(board, illustration):
+    return board_figures(board, illustration, PAPER)
 
 
 def drawn(name, board):
@@ -56,18 +62,19 @@ def counties(levels, **outcomes):
 )
 def test_a_board_gets_the_figures_that_it_has_data_for(board, illustration, names):
     own = of_board(stored.everything(), board)
-    assert [name for name, *_ in planned(own, illustration)] == names.split()
+    assert {name for name, *_ in planned(own, illustration)} == set(names.split())
 
 
 def test_files_are_a_column_wide_in_colour_on_white_and_repeat():
     runs = Runs()
     add_sweep(runs, "opflow", "base", 0.2, severities=[0.0])
     board, shown = of_board(runs, SYNTHETIC), Synthetic().illustration()
-    files = dict(board_figures(board, shown))
-    assert files == dict(board_figures(board, shown))
-    assert files["interventions.pdf"].startswith(b"%PDF")
-    assert b"/Type3" not in files["interventions.pdf"]
-    image = np.asarray(Image.open(io.BytesIO(files["interventions.png"])).convert("RGB"))
+    ((_, *figure),) = planned(board, shown)
+    png, pdf = style.rendered(["png", "pdf"], *figure)
+    assert [png, pdf] == style.rendered(["png", "pdf"], *figure)
+    assert pdf.startswith(b"%PDF")
+    assert b"/Type3" not in pdf
+    image = np.asarray(Image.open(io.BytesIO(png)).convert("RGB"))
     assert image.shape[1] == 3.4 * 200
     assert image[0, 0].tolist() == [255] * 3
     assert np.ptp(image, axis=2).max() > 100
@@ -161,7 +168,7 @@ def test_transfer_shows_no_mean_of_fewer_sets_and_names_its_yardstick():
 
 def test_a_stage_starts_where_the_steps_start_over():
     curve = [[10, 3], [20, 2], [20, 9], [5, 8], [10, 7]]
-    assert [len(stage) for stage in learning.stages(curve)] == [2, 1, 2]
+    assert [len(stage) for stage in training.stages(curve)] == [2, 1, 2]
 
 
 def test_a_sweep_shares_a_panel_and_stages_follow_each_other():
@@ -189,7 +196,7 @@ def test_scores_that_overflow_or_vanish_are_drawn():
     for name, draw, *data in planned(of_board(runs, SYNTHETIC), {}):
         assert style.rendered(["png"], draw, *data)[0].startswith(b"\x89PNG")
         names.append(name)
-    assert names == ["ranking", "studies", "cost", "learning"]
+    assert names == ["ranking", "cost", "learning", "studies"]
 
 
 def test_the_studies_show_the_model_that_has_the_most_ablations():

@@ -1,1 +1,0 @@
-"""The sets of the `world` suite: their files, their readers, and their prepared form."""

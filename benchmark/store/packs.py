@@ -1,0 +1,194 @@
+"""Packs: many runs in one Parquet table, a row per run and a row per scored environment.
+
+`docs/results-folder.md` gives the columns. The wheel's build hook loads this file on its own, so it
+imports nothing of the project.
+"""
+
+import functools
+import io
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+Run = dict[str, Any]
+"""The fields of a record."""
+
+KEY = b"opflow-benchmark.format"
+HEADLINE = ("row_kl", "row_cpc", "log_rmse")
+_FINE = (*HEADLINE, "rmse", "mae")
+"""Tables print four digits of these, or of their intervals."""
+
+_BOARD = ("suite", "split_seed", "given", "inputs")
+_OF_THE_RUN = ("model", "training", "seed")
+RESERVED = (*_BOARD, *_OF_THE_RUN, "part", "condition", "block", "details")
+"""A block is one run's scores on one set of environments."""
+
+
+def map_blocks(run: Run, change: Callable[[Any, str, str | None, str | None], Any]) -> Run:
+    """The run with each block changed. `change` is also given its part, condition and region."""
+    origins = {
+        condition: {env: change(own, "origin", condition, env) for env, own in envs.items()}
+        for condition, envs in run.get("origin_scores", {}).items()
+    }
+    return run | {
+        "validation": change(run["validation"], "validation", None, None),
+        "tests": {name: change(own, "test", name, None) for name, own in run["tests"].items()},
+        "origin_scores": origins,
+    }
+
+
+def as_table(runs: Sequence[Run], version: int) -> pa.Table:
+    blocks: list[tuple[dict[str, Any], Mapping[str, list[Any]], int]] = []
+    for run in runs:
+        facts = dict(zip(_BOARD, run["board"], strict=True)) | {k: run[k] for k in _OF_THE_RUN}
+
+        def add(scores: Any, part: str, condition: Any, env: Any, facts: Any = facts) -> Any:
+            count = len(next(iter(scores.values()), ()))
+            blocks.append(
+                (facts | {"part": part, "condition": condition, "env": env}, scores, count)
+            )
+            return [len(blocks) - 1, *scores]
+
+        details = json.dumps(map_blocks(run, add), separators=(",", ":"))
+        blocks.append((facts | {"part": "run", "details": details}, {}, 1))
+
+    counts = [count for *_, count in blocks]
+    block = np.repeat(np.arange(len(blocks), dtype=np.int32), counts)
+    columns = {
+        name: pa.array([facts.get(name) for facts, *_ in blocks]).take(block)
+        for name in RESERVED[:-2]
+    }
+    for name in dict.fromkeys(["env", *(key for _, scores, _ in blocks for key in scores)]):
+        values: list[Any] = []
+        for facts, scores, count in blocks:
+            values += scores[name] if name in scores else [facts.get(name)] * count
+        column = pa.array(values)
+        columns[name] = column.cast(pa.string()) if pa.types.is_null(column.type) else column
+    details = pa.array([facts.get("details") for facts, *_ in blocks]).take(block)
+    table = pa.table(columns | {"block": block, "details": details}, metadata={KEY: str(version)})
+
+    # An environment's seeds lie side by side, where their shared leading digits compress.
+    places = [
+        repr([f["part"], f.get("condition"), f["training"], f.get("env")]) for f, *_ in blocks
+    ]
+    position = np.concatenate([np.arange(count) for count in counts])
+    return table.take(np.lexsort((position, np.unique(places, return_inverse=True)[1][block])))
+
+
+def as_bytes(table: pa.Table) -> bytes:
+    scores = [field.name for field in table.schema if pa.types.is_floating(field.type)]
+    pq.write_table(
+        table,
+        file := io.BytesIO(),
+        compression="zstd",
+        compression_level=15,
+        use_dictionary=[name for name in table.column_names if name not in (*scores, "details")],
+        use_byte_stream_split=scores,
+        data_page_size=8 << 20,
+        max_rows_per_page=1 << 20,
+        write_batch_size=1 << 16,
+        write_page_checksum=True,
+        write_statistics=False,
+    )
+    return file.getvalue()
+
+
+def from_bytes(content: bytes) -> pa.Table:
+    names = pq.read_schema(pa.BufferReader(content))
+    texts = [f.name for f in names if pa.types.is_string(f.type) and f.name != "details"]
+    file = pq.ParquetFile(
+        pa.BufferReader(content), read_dictionary=texts, page_checksum_verification=True
+    )
+    return file.read(use_threads=False)
+
+
+def shortened(table: pa.Table, fine_bits: int, other_bits: int) -> pa.Table:
+    """Each score rounded to so many binary digits, with the same mean over each block and group:
+    the largest score there takes up the others' errors."""
+    groups = table["group"].to_pylist() if "group" in table.column_names else [None] * len(table)
+    labels = {name: at for at, name in enumerate(dict.fromkeys(groups))}
+    keys = table["block"].to_numpy() * np.int64(len(labels)) + [labels[name] for name in groups]
+    for at, field in enumerate(table.schema):
+        if pa.types.is_floating(field.type):
+            values = table[at].to_numpy()
+            bits = fine_bits if field.name in _FINE else other_bits
+            rounded = pa.array(_rounded(values, keys, bits), mask=np.isnan(values))
+            table = table.set_column(at, field, rounded)
+    return table
+
+
+def _rounded(values: np.ndarray, keys: np.ndarray, bits: int) -> np.ndarray:
+    fraction, exponent = np.frexp(values)
+    short = np.ldexp(np.rint(np.ldexp(fraction, bits)), exponent - bits)
+    finite = np.flatnonzero(np.isfinite(values))
+    order = finite[np.lexsort((-np.abs(values[finite]), keys[finite]))]
+    if len(order):
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        short[order[starts]] += np.add.reduceat(values[order] - short[order], starts)
+    return short
+
+
+class _Pack:
+    """A table whose columns are put in the order of its blocks when they are first read."""
+
+    def __init__(self, table: pa.Table) -> None:
+        self.table, block = table, table["block"].to_numpy()
+        self.order = np.argsort(block, kind="stable")
+        self.starts = np.concatenate([[0], np.cumsum(np.bincount(block))]).tolist()
+        self.numbers = functools.cache(self._numbers)
+        self.values = functools.cache(self._values)
+
+    def _numbers(self, name: str) -> np.ndarray:
+        column = self.table[name]
+        if column.null_count == len(column):
+            return np.full(len(column), np.nan)
+        return np.asarray(column.to_numpy(), float)[self.order]
+
+    def _values(self, name: str) -> pa.Array:
+        column = self.table[name].take(self.order).combine_chunks()
+        return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
+class Block(Mapping[str, list[Any]]):
+    """Columns of scores that become lists only when asked, since a pack may hold millions."""
+
+    def __init__(self, pack: _Pack, number: int, *names: str) -> None:
+        self._pack, self._names = pack, names
+        self._rows = slice(pack.starts[number], pack.starts[number + 1])
+
+    def __getitem__(self, name: str) -> list[Any]:
+        if name not in self._names:
+            raise KeyError(name)
+        values: list[Any] = self._pack.values(name)[self._rows].to_pylist()
+        return values
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A column as floats, NaN where it is undefined or absent."""
+        if name not in self._names:
+            return np.full(self._rows.stop - self._rows.start, np.nan)
+        return self._pack.numbers(name)[self._rows]
+
+
+def runs_in(table: pa.Table) -> list[Run]:
+    pack, known = _Pack(table), set(table.column_names)
+
+    def block(stored: list[Any], *_: object) -> Block:
+        if not known.issuperset(stored[1:]):
+            raise KeyError("a column is missing")
+        return Block(pack, *stored)
+
+    details = table["details"].drop_null().to_pylist()
+    return [map_blocks(json.loads(text), block) for text in details]

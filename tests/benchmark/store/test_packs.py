@@ -1,0 +1,95 @@
+"""Packs: Parquet that other programs read, with every digit unless it is made compact."""
+
+import math
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import benchmark
+from benchmark.api.folders import merge
+from benchmark.store import packs, scores
+from benchmark.store.folder import Folder
+from benchmark.store.records import Board, Record, as_columns
+from tests import stored
+from tests.conftest import ROOT
+from tests.processes import contents
+
+
+def random_runs(seeds=20, regions=200):
+    random = np.random.default_rng(0)
+    for seed in range(seeds):
+        rows = [
+            {"env": f"{number:05}", "group": "ab"[number % 2], "zones": number}
+            | {name: float(random.lognormal()) for name in ("row_kl", "rmse")}
+            for number in range(regions)
+        ]
+        rows[0] |= {"row_kl": math.nan, "rmse": math.inf}
+        yield Record(Board("x"), "m", "t", seed, {}, "c", "d", tests={"base": as_columns(rows)})
+
+
+def test_every_kind_of_run_comes_back_as_it_was(tmp_path):
+    folder = Folder(tmp_path)
+    stored.everything().store(folder)
+    for run in random_runs(2):
+        folder.add(run)
+    before = folder.records()
+    merge(tmp_path, tmp_path)
+    assert {path.suffix for path in folder.score_files()} == {".parquet"}
+    assert folder.records() == before
+    assert type(next(iter(folder.records().values())).validation) is dict
+
+
+def test_pandas_reads_a_pack_as_a_row_for_each_seed_and_environment(tmp_path):
+    runs = list(random_runs(3, 5))
+    frame = pd.read_parquet(scores.write_pack(tmp_path, runs)).query("part == 'test'")
+    assert len(frame) == 15 and set(frame.model) == {"m"} and set(frame.condition) == {"base"}
+    assert frame.set_index(["seed", "env"]).row_kl[2, "00003"] == runs[2].tests["base"]["row_kl"][3]
+
+
+def test_a_compact_pack_is_half_the_size_and_keeps_each_groups_mean(tmp_path):
+    runs = list(random_runs())
+    whole, compact = (scores.write_pack(tmp_path, runs, compact=c) for c in (False, True))
+    assert compact.stat().st_size < 0.5 * whole.stat().st_size
+    before, after = (pd.read_parquet(path).query("part == 'test'") for path in (whole, compact))
+    means = [
+        frame.groupby(["seed", "group"])[["row_kl", "rmse"]].mean() for frame in (before, after)
+    ]
+    pd.testing.assert_frame_equal(*means, rtol=1e-14)
+    np.testing.assert_allclose(after.row_kl, before.row_kl, rtol=2e-3)
+
+
+def test_a_compact_run_still_tells_a_repeat_from_one_changed_digit(lab):
+    lab.run(seeds=1)
+    lab.call("merge", "runs", "--compact")
+    assert "are the same" in lab.call("repeat", "--plugin", lab.plugin).out
+    lab.edit("steering.py", "POWER = 2", "POWER = 2.0000002")
+    assert "1 changed" in lab.call("carry-over", "--plugin", lab.plugin, status=1).out
+
+
+@pytest.mark.parametrize("version", "123")
+def test_an_earlier_folder_is_repacked_whole(tmp_path, version):
+    path = shutil.copytree(ROOT / "tests/fixtures/formats" / version / "results", tmp_path / "old")
+    before = Folder(path).records()
+    merge(path, path)
+    assert Folder(path).records() == before and not list(path.rglob("*.jsonl.*"))
+
+
+def test_a_pack_of_a_later_release_is_named(tmp_path):
+    path = scores.write_pack(tmp_path / "scores", [replace(next(random_runs(1)), seed=1)])
+    pq.write_table(pq.read_table(path).replace_schema_metadata({packs.KEY: "99"}), path)
+    with pytest.raises(benchmark.InputError, match="format version 99"):
+        Folder(tmp_path).records()
+
+
+def test_asking_again_for_what_is_packed_changes_no_file(lab):
+    lab.run(models="decay,gravity")
+    lab.call("merge", "runs")
+    before = contents(lab.out)
+    lab.run(models="gravity,decay", seeds=1)
+    lab.run("--no-report", models="decay")
+    lab.call("merge", "runs", "--prune", "--append")
+    assert contents(lab.out) == before
