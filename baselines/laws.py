@@ -93,6 +93,26 @@ def competition(env: Environment, bandwidth: float) -> Array:
     return local_field(env.distance, mass(env) / mass(env).mean(), bandwidth)
 
 
+@register("survey-gravity")
+@dataclass
+class SurveyGravity(GravityPower):
+    """Power gravity fitted on a region's own survey alone, as planners do."""
+
+    default_in = ["world", "imported"]
+    needs_survey = True
+    alpha = beta = 0.0
+
+    def fit(self, train: Sequence[Observation], val: Sequence[Observation]) -> None:
+        """Other regions teach it nothing."""
+
+    def update_allocation(self, env: Environment, survey: Array) -> Array:
+        # One more trip, spread over the origins with any, keeps the fit finite on a tiny survey.
+        spread = env.candidates & survey.any(axis=1, keepdims=True)
+        if spread.any():
+            super().fit([Observation(env, survey + spread / spread.sum())], [])
+        return self.predict_allocation(env)
+
+
 @register("competing-destinations")
 @dataclass
 class CompetingDestinations(Gravity):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from benchmark.contract import Adapter, Environment, NotApplicable, Observation, Selection
 from benchmark.errors import InputError
-from benchmark.registry import register
+from benchmark.registry import register, register_metric, register_task
 
 if TYPE_CHECKING:
     from benchmark.api.data import import_data
@@ -46,6 +46,8 @@ __all__ = [
     "load_task",
     "predict",
     "register",
+    "register_metric",
+    "register_task",
     "run",
     "tune",
 ]

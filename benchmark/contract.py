@@ -147,6 +147,8 @@ class Adapter(Model, _Remembering):
     """The model uses no randomness, so one run serves a fixed task."""
     allocates_only: ClassVar[bool] = False
     """The harness supplies the outflows. Implied when `predict_counts` is not defined."""
+    needs_survey: ClassVar[bool] = False
+    """It knows nothing but what `update_allocation` is given, so it runs only on surveys."""
     exemptions: ClassVar[Mapping[str, str]] = {}
     """Conformance checks that do not apply, each with its reason."""
     search_space: ClassVar[Mapping[str, Sequence[Any]]] = {}
@@ -173,6 +175,11 @@ class Adapter(Model, _Remembering):
     def predict_allocation(self, env: Environment) -> Array:
         """Each origin's shares. A row sums to 1, or is zero where it has no candidates."""
         return normalise_rows(self.predict_counts(env), env.candidates)
+
+    def update_allocation(self, env: Environment, survey: Array) -> Array:
+        """Optional: the shares once these n×n sampled trips are known, in place of the shared
+        update. It is called on a copy of the fitted model."""
+        raise NotImplementedError
 
     def diagnostics(self) -> dict[str, Any]:
         """A little JSON-ready detail of the fit, such as parameters, stored with the scores."""

@@ -5,7 +5,7 @@ import copy
 import random
 import sys
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -21,9 +21,9 @@ from benchmark.contract import (
     normalise_rows,
     only_allocates,
 )
-from benchmark.evidence import Given, balance, scale_to_outflows
 from benchmark.metrics import measure, row_cpc, row_kl
 
+ROW_SUM_TOLERANCE = 1e-4
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -41,7 +41,19 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-ROW_SUM_TOLERANCE = 1e-4
+@contextlib.contextmanager
+def at_work(seed: int) -> Iterator[None]:
+    """As in a worker: one thread and seeded global generators. Both are put back afterwards."""
+    with contextlib.ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())
+        random.seed(seed)
+        np.random.seed(seed)
+        if torch := sys.modules.get("torch"):
+            undo.callback(torch.set_rng_state, torch.get_rng_state())
+            torch.manual_seed(seed)
+        with one_thread(), contextlib.redirect_stdout(sys.stderr):
+            yield
 
 
 class InvalidPrediction(Exception):
@@ -91,14 +103,14 @@ def checked(values: Any, env: Environment, what: str) -> Array:
     raise InvalidPrediction(f"{what} for '{env.name}' gave {problem}")
 
 
-def checked_allocation(values: Any, env: Environment) -> Array:
+def checked_allocation(values: Any, env: Environment, what: str = "predict_allocation") -> Array:
     """Like `checked`, and each row with candidates sums to 1."""
-    allocation = checked(values, env, "predict_allocation")
+    allocation = checked(values, env, what)
     gap = np.abs(allocation.sum(axis=1) - env.candidates.any(axis=1))
     if gap.max() > ROW_SUM_TOLERANCE:
         row = int(gap.argmax())
         raise InvalidPrediction(
-            f"predict_allocation for '{env.name}' gave a row ({env.zone_ids[row]}) that sums to "
+            f"{what} for '{env.name}' gave a row ({env.zone_ids[row]}) that sums to "
             f"{allocation[row].sum():.6g}, not 1"
         )
     return normalise_rows(allocation, env.candidates)
@@ -140,22 +152,11 @@ class Fitted:
         if only_allocates(type(model)):
             allocation = checked_allocation(model.predict_allocation(env), env)
             outflows = self.trips_per_head * env.population
-            return Prediction(scale_to_outflows(allocation, outflows), allocation)
+            return Prediction(allocation * outflows[:, None], allocation)
         counts = checked(model.predict_counts(env), env, "predict_counts")
         if type(model).predict_allocation is Adapter.predict_allocation:
             return Prediction(counts, normalise_rows(counts, env.candidates))
         return Prediction(counts, checked_allocation(model.predict_allocation(env), env))
-
-
-def constrain(prediction: Prediction, case: Case, given: Given) -> Prediction:
-    """The prediction fitted to the totals that its track may use."""
-    if given == "none":
-        return prediction
-    outflows, candidates = case.flows.sum(axis=1), case.env.candidates
-    if given == "outflows":
-        return Prediction(scale_to_outflows(prediction.allocation, outflows), prediction.allocation)
-    counts = balance(prediction.allocation, candidates, outflows, case.flows.sum(axis=0))
-    return Prediction(counts, normalise_rows(counts, candidates))
 
 
 def score(prediction: Prediction, case: Case) -> dict[str, Any]:
@@ -188,6 +189,19 @@ class Environments(Protocol):
     def tests(self) -> Mapping[Any, Sequence[Case]]: ...
 
 
+class Informed(NamedTuple):
+    """A prediction under some evidence, and what it is scored against."""
+
+    prediction: Prediction
+    case: Case
+    columns: Mapping[str, Any] = {}
+    """Stored beside the metrics."""
+
+
+Level = Callable[[Fitted, Prediction, Case], Informed | None]
+"""Applies some evidence. None leaves the case out."""
+
+
 class Scored(NamedTuple):
     diagnostics: dict[str, Any]
     validation: Rows
@@ -211,16 +225,16 @@ def fit_and_score(
     adapter: type[Adapter],
     settings: Mapping[str, Any],
     split: Environments,
+    levels: Sequence[Level],
     *,
     seed: int,
     device: str,
-    given: Given,
     validates: bool,
     averages_groups: bool,
     fitting: AbstractContextManager,
     predicting: AbstractContextManager,
-) -> Scored:
-    """`fitting` and `predicting` time those two stages.
+) -> list[Scored]:
+    """One fit, scored at each level. `fitting` and `predicting` time those two stages.
 
     Where scores are averaged by group, a group of one region has its origins scored too, since its
     interval can only resample those.
@@ -229,25 +243,32 @@ def fit_and_score(
         model = construct(adapter, settings, seed, device)
         fitted = Fitted(model, split.train, split.val)
     diagnostics = model.diagnostics()
-    scored: dict[Case, dict] = {}  # Conditions may share environments.
-    lone = {
-        str(c): _alone_in_their_group(cases) for c, cases in split.tests.items() if averages_groups
-    }
-    origins: dict[Case, Rows] = {case: [] for cases in lone.values() for case in cases}
+    tests = {str(condition): cases for condition, cases in split.tests.items()}
+    held = [Case(seen.env, seen.flows) for seen in split.val if validates]
+    lone = {case for cases in tests.values() for case in _alone_in_their_group(cases)}
 
-    def scores(cases: Sequence[Case]) -> Rows:
-        for case in cases:
-            if case not in scored:
-                with predicting:
-                    prediction = fitted.predict(case.env)
-                prediction = constrain(prediction, case, given)
-                scored[case] = score(prediction, case)
-                if case in origins:
-                    origins[case] = _by_origin(prediction, case)
-        return [scored[case] for case in cases]
-
+    rows: list[dict[Case, dict[str, Any]]] = [{} for _ in levels]
+    origins: list[dict[Case, Rows]] = [{} for _ in levels]
     # Tests come first, so that their scores never depend on whether validation is scored.
-    tests = {str(condition): scores(cases) for condition, cases in split.tests.items()}
-    validation = scores([Case(seen.env, seen.flows) for seen in split.val if validates])
-    by_origin = {c: {case.env.name: origins[case] for case in cases} for c, cases in lone.items()}
-    return Scored(diagnostics, validation, tests, by_origin)
+    for case in dict.fromkeys(case for cases in (*tests.values(), held) for case in cases):
+        with predicting:
+            prediction = fitted.predict(case.env)
+        for at, level in enumerate(levels):
+            if informed := level(fitted, prediction, case):
+                rows[at][case] = score(*informed[:2]) | dict(informed.columns)
+                if averages_groups and case in lone:
+                    origins[at][case] = _by_origin(*informed[:2])
+
+    def gathered(scored: dict[Case, dict[str, Any]], by_origin: dict[Case, Rows]) -> Scored:
+        return Scored(
+            diagnostics,
+            [scored[case] for case in held if case in scored],
+            {name: [scored[c] for c in cases if c in scored] for name, cases in tests.items()},
+            {
+                name: {c.env.name: by_origin[c] for c in cases if c in by_origin}
+                for name, cases in tests.items()
+                if averages_groups
+            },
+        )
+
+    return list(map(gathered, rows, origins))

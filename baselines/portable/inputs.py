@@ -6,6 +6,7 @@ The shipped weights depend on every formula here, so none is borrowed from a sha
 import numpy as np
 
 from benchmark.contract import Array
+from benchmark.cores import side_by_side
 
 PAIRS_AT_ONCE = 1 << 12
 """Rows are handled in blocks of about this many pairs, which stay in the processor's cache."""
@@ -15,9 +16,15 @@ LENGTHS, MASSES = slice(0, 3), slice(3, 6)
 """The inputs that have a unit. Every other is a ratio."""
 
 
+LARGE = 1000
+"""Zones, from which on a region's rows take too long one by one."""
+OF_THE_ORIGIN, OF_THE_DESTINATION = [1, 4], [2, 5]
+"""Those of `Geography.columns` that one end decides alone."""
+
+
 def blocks(rows: Array, zones: int) -> list[Array]:
     """The rows, a few at a time."""
-    size = max(PAIRS_AT_ONCE // zones, 1)
+    size = max(PAIRS_AT_ONCE // zones, 1) if zones < LARGE else 16
     return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
@@ -62,14 +69,16 @@ class Geography:
             distance = np.where(np.eye(len(mass), dtype=bool), 0.0, distance)
         self.distance, self.mass, self.everywhere = distance, softened(mass), np.arange(len(mass))
         parts = blocks(self.everywhere, len(mass))
-        spacing = np.concatenate([spacings(distance[rows]) for rows in parts])
+        spacing = np.concatenate(side_by_side(lambda rows: spacings(distance[rows]), parts))
         self.radius = spacing[:, 1] / 2
         self.log_rank, self.log_passed = np.empty((2, *distance.shape), np.float32)
-        for rows in parts:
-            self.log_rank[rows], self.log_passed[rows] = np.log(
-                no_further(distance[rows], self.mass)
-            )
-        around = np.concatenate([self._surroundings(rows) for rows in parts])
+
+        def rank(rows: Array) -> None:
+            found = np.log(no_further(distance[rows], self.mass))
+            self.log_rank[rows], self.log_passed[rows] = found
+
+        side_by_side(rank, parts)
+        around = np.concatenate(side_by_side(self._surroundings, parts))
         self.log_mass, self.log_radius = np.log([self.mass, self.radius])
         self.log_remoteness = around[:, 0]
         regional = np.column_stack([self.log_mass, self.log_radius, around[:, :4]])
@@ -101,12 +110,12 @@ class Geography:
         kept = [self.mass[rows] / self.radius[rows] ** power / access[power] for power in (1, 2)]
         return np.column_stack([*np.log([*access, near.sum(axis=1)]), *contrasts, *np.log(kept)])
 
-    def pairs(self, origins: Array, destinations: Array) -> Array:
-        """The inputs of r×1 origins with r×k (or k) destinations. r×k×f."""
+    def columns(self, origins: Array, destinations: Array) -> list[Array]:
+        """The first inputs of r×1 origins with r×k (or k) destinations. Each broadcasts to r×k."""
         i, j = origins, destinations
         length, mass, radius = np.log(self.length(i, j)), self.log_mass, self.log_radius
         passed = self.log_passed[i, j]
-        columns = [
+        return [
             *(length, radius[i], radius[j]),
             *(passed, mass[i], mass[j]),
             i == j,
@@ -120,8 +129,11 @@ class Geography:
             self.log_passed[j, i] - mass[j],
             mass[j] - mass[i],
         ]
-        width = self.zones.shape[1]
-        inputs = np.empty((*length.shape, len(columns) + 2 * width), np.float32)
+
+    def pairs(self, i: Array, j: Array) -> Array:
+        """All inputs: the `columns`, then the origin's and the destination's `zones`. r×k×f."""
+        columns, width = self.columns(i, j), self.zones.shape[1]
+        inputs = np.empty((*columns[0].shape, len(columns) + 2 * width), np.float32)
         for at, column in enumerate(columns):
             inputs[..., at] = column
         inputs[..., -2 * width : -width], inputs[..., -width:] = self.zones[i], self.zones[j]

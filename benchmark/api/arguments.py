@@ -4,10 +4,10 @@ import itertools
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
-from benchmark.errors import InputError, unknown
-from benchmark.evidence import Given
+from benchmark.errors import InputError
+from benchmark.evidence import level_named, level_order
 from benchmark.options import Option
 from benchmark.registry import AnyModel, Catalogue
 from benchmark.registry.settings import Settings, parse_assignments
@@ -52,9 +52,9 @@ def check_whole(least: int, **values: Any) -> None:
             raise InputError(f"{name}={value!r}: expected a whole number of at least {least}.")
 
 
-def check_given(given: str) -> None:
-    if given not in get_args(Given):
-        raise unknown("value of given", str(given), get_args(Given))
+def levels(given: Names) -> list[str]:
+    """Levels of evidence, each under its one spelling, from the least to the most."""
+    return sorted(set(map(level_named, names(given) or ["none"])), key=level_order)
 
 
 def by_model(values: ByModel, what: str) -> dict[str, Settings]:

@@ -13,7 +13,7 @@ from benchmark.options import (
     Plugins,
 )
 from benchmark.registry import Catalogue
-from benchmark.runs import execute
+from benchmark.runs import machine
 from benchmark.runs.plan import adapter_of, describe
 
 
@@ -50,7 +50,7 @@ def check(
     Args:
         targets: A model, or a file for all of its models
     """
-    execute.check_device(device)
+    machine.check_device(device)
     # No model's name has a dot or a slash.
     files = [t for t in several(targets) if isinstance(t, str | Path) and set(str(t)) & set("./\\")]
     catalogue = Catalogue([*several(plugins), *files])

@@ -7,7 +7,7 @@ from benchmark.api import arguments
 from benchmark.api.arguments import Tasks, several
 from benchmark.api.results import Results, cells_of
 from benchmark.errors import InputError, say
-from benchmark.evidence import Given
+from benchmark.evidence import level_named
 from benchmark.external import export as exporting
 from benchmark.external.predictions import Submission, read_predictions
 from benchmark.files import slug
@@ -74,7 +74,7 @@ def score(
     sparse: bool = False,
     description: str = "",
     citation: str = "",
-    given: Given = "none",
+    given: str = "none",
     split_seed: SplitSeed = 0,
     out: Out = "runs",
     overwrite: Overwrite = False,
@@ -90,9 +90,9 @@ def score(
         sparse: Pairs that are not listed are zero
         description: Shown on the leaderboard
         citation: Shown on the leaderboard
-        given: As in `run`
+        given: One level of evidence, as in `run`
     """
-    arguments.check_given(given)
+    given = level_named(given)
     arguments.check_whole(0, split_seed=split_seed)
     name, folder, catalogue = check_name(name), Folder(out, overwrite), Catalogue()
     check_room(folder)
@@ -103,7 +103,6 @@ def score(
     found.prepare()
     about = About("user", description, citation, allocates_only=shares, external=True)
     records, entry = Submission(found, name, about, tables, given, sparse).scored()
-    entry.averages_groups = list(found.averages_groups)
     with folder.lock():
         for record in records:
             folder.add(record)

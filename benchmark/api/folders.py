@@ -37,13 +37,14 @@ from benchmark.runs.carry_over import (
 )
 from benchmark.runs.driver import Workers
 from benchmark.runs.earlier import Archive
-from benchmark.runs.execute import versions
-from benchmark.runs.plan import describe, row_notes
+from benchmark.runs.machine import versions
+from benchmark.runs.plan import describe, row_notes, tasks_of
 from benchmark.statistics.freshness import where_from
 from benchmark.store import merge as merging
 from benchmark.store.folder import Folder
 from benchmark.store.records import TRIALS, Board
 from benchmark.suites import Suite, TrainingSet, find_suite, prepared
+from benchmark.suites.real import RealSuite
 from benchmark.text import aligned
 
 
@@ -111,6 +112,8 @@ def _restated(catalogue: Catalogue) -> Restated:
         if suite.data_set and suite.data_set not in prepared.names():
             raise InputError(f"its data is not here; first run `data fetch {suite.data_set}`")
         suite.prepare()
+        if isinstance(suite, RealSuite):
+            suite.divide(tasks_of(suite, catalogue))
         return suite
 
     def locate(board: Board, training: str) -> tuple[Suite, TrainingSet]:
@@ -118,7 +121,7 @@ def _restated(catalogue: Catalogue) -> Restated:
         if board.suite.startswith(TRIALS):
             return folds_behind(suite, training)
         if training not in (known := {one.name: one for one in suite.training_sets()}):
-            raise Changed(f"{suite.name} no longer has the training set {training}")
+            raise Changed(f"{suite.name} has no training set {training}; for yours, add --plugin")
         return suite, known[training]
 
     return Restated(catalogue, locate)
@@ -255,7 +258,7 @@ def repeat(
             yield False, f"{record.model} on {record.board}: {reason}"
             continue
         run = replace(run, seed=record.seed)
-        (again,) = Workers().carry_out([run])
+        ((again, *_),) = Workers().carry_out([run])
         found = difference(record, again)
         if again.key != record.key:
             found = f"its code or data has changed since it was stored; {found or 'no score has'}"

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import pandas as pd
 
-from benchmark.api.arguments import ByModel, check_given, several
+from benchmark.api.arguments import ByModel, several
 from benchmark.contract import Adapter
 from benchmark.errors import InputError, say
-from benchmark.evidence import Given
+from benchmark.evidence import inform, level_named, survey_rate
 from benchmark.files import say_written
 from benchmark.options import (
     Inputs,
@@ -21,8 +21,8 @@ from benchmark.planning.fitting import Recipe, Task, applicable, find_task
 from benchmark.planning.flows import check_figure
 from benchmark.planning.inputs import reads_features
 from benchmark.registry import AnyModel
-from benchmark.saving import FittedModel, at_work, check_destination, load
-from benchmark.scoring import Fitted, constrain, score
+from benchmark.saving import FittedModel, check_destination, load
+from benchmark.scoring import Fitted, at_work, score
 from benchmark.suites.overlap import why_unfit
 
 
@@ -123,18 +123,18 @@ def evaluate(
     model: FittedModel | AnyModel,
     task: Task,
     *,
-    given: Given = "none",
+    given: str = "none",
     figure: str | Path | None = None,
     overwrite: Overwrite = False,
 ) -> pd.DataFrame:
     """A model's scores, with a row for each of the task's test environments.
 
     The columns are `env`, `group`, `stratum`, `zones`, `origins` and the metrics. A name, a class
-    or an instance is first fitted on the task. `given` is "outflows" or "margins", to scale each
-    prediction to the observed totals. `figure`, a .png, .svg or .pdf, shows predicted against
+    or an instance is first fitted on the task. `given` is one level of evidence, as in `run`.
+    `figure`, a .png, .svg or .pdf, shows predicted against
     observed flows by size and by distance. Environments that the model was fitted on get a warning.
     """
-    check_given(given)
+    given = level_named(given)
     _check_tests(_checked(task))
     if figure is not None:
         check_figure(Path(figure), overwrite)
@@ -146,14 +146,17 @@ def evaluate(
     rows, pairs = [], []
     with applicable(model.name), at_work(model.model.seed):
         for case in task._cases:
-            prediction = constrain(Fitted.predict(model, case.env), case, given)
+            if survey_rate(given) and case.env.group in task.suite.unsurveyed:
+                continue
+            prediction = Fitted.predict(model, case.env)
+            prediction, case, _ = inform(given, model, prediction, case, model.model.seed)
             rows.append(score(prediction, case))
             if figure is not None:
                 pairs.append((case.env, case.flows, prediction.counts))
     if figure is not None:
         from benchmark.report.figures.calibration import draw  # Matplotlib is slow to load.
 
-        title = f"{model.name} on {task}" + (f", given the {given}" if given != "none" else "")
+        title = f"{model.name} on {task}" + (f", given {given}" if given != "none" else "")
         draw(title, pairs, Path(figure).expanduser(), task.suite.has_times)
     return pd.DataFrame(rows)
 

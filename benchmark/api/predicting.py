@@ -3,14 +3,14 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from benchmark.api.arguments import ByModel, check_given, several
+from benchmark.api.arguments import ByModel, several
 from benchmark.contract import Array, Environment, normalise_rows, only_allocates
-from benchmark.errors import InputError, say
-from benchmark.evidence import Given
+from benchmark.cores import every_core
+from benchmark.errors import InputError, say, unknown
 from benchmark.files import checksum, say_written
 from benchmark.importing.reading import Reading, ZoneOptions
 from benchmark.importing.territory import Distances, Territory, ZoneFiles
@@ -25,8 +25,8 @@ from benchmark.planning.fitting import Recipe, Task, applicable, find_task
 from benchmark.planning.flows import PredictedFlows, check_map, check_table
 from benchmark.planning.known import Totals, known_totals
 from benchmark.registry import AnyModel, Catalogue
-from benchmark.saving import FittedModel, Training, at_work, between_zones, load
-from benchmark.scoring import Fitted, Prediction
+from benchmark.saving import FittedModel, Training, between_zones, load
+from benchmark.scoring import Fitted, Prediction, at_work
 from benchmark.text import a_few, counted
 
 ModelOrFile = AnyModel | FittedModel | os.PathLike[str]
@@ -41,7 +41,7 @@ def predict(
     out: Annotated[str | Path | None, Option("FILE", required=True)] = None,
     flow_map: Annotated[str | Path | None, Option("FILE", flag="--map")] = None,
     overwrite: Overwrite = False,
-    given: Given = "none",
+    given: Literal["none", "outflows", "margins"] = "none",
     diagonal: bool = True,
     shared_features: bool = False,
     settings: ByModel = None,
@@ -73,7 +73,8 @@ def predict(
         predict --model town.model --zones new.csv --out od.csv                a model from `fit`
         predict town --model gravity --zones new.csv --out od.csv              fit first, on town
     """
-    check_given(given)
+    if given not in (known := ("none", "outflows", "margins")):
+        raise unknown("value of given", str(given), known)
     if model is None:
         raise InputError("Say which model predicts: model=FITTED, a file, or 'pretrained'.")
     plugins = several(plugins)
@@ -125,7 +126,7 @@ def predict(
 
     fitted = _fit(chosen, task, data, list(features)) if isinstance(chosen, Recipe) else chosen
     say(_outflow_rule(fitted, given))
-    with applicable(name), at_work(fitted.model.seed):
+    with applicable(name), at_work(fitted.model.seed), every_core():
         counts = [_counts(fitted, env, known) for env, known in zip(envs, totals, strict=True)]
         for note in dict.fromkeys(n for env in envs for n in fitted.model.prediction_notes(env)):
             say(note)
@@ -203,7 +204,7 @@ def _counts(fitted: FittedModel, env: Environment, known: Totals) -> Array:
     return known.apply(found)
 
 
-def _outflow_rule(fitted: FittedModel, given: Given) -> str:
+def _outflow_rule(fitted: FittedModel, given: str) -> str:
     if given == "outflows":
         return "Outflows: those of the zones' outflow column."
     if given == "margins":

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from benchmark.api.arguments import Models, Names, names, several
 from benchmark.errors import InputError, say, unknown
-from benchmark.metrics import METRICS
+from benchmark.evidence import level_named
+from benchmark.metrics import METRICS, Metric
 from benchmark.options import (
     Option,
     Paths,
@@ -27,6 +28,7 @@ from benchmark.report.write import write_report
 from benchmark.statistics.cells import Cell, gather
 from benchmark.statistics.freshness import mark_edited
 from benchmark.statistics.ranks import COUNTIES, Contest, among, contests
+from benchmark.store import predictions as kept
 from benchmark.store.carried import Carried, Runs
 from benchmark.store.folder import (
     Folder,
@@ -35,8 +37,19 @@ from benchmark.store.folder import (
     published_folder,
     published_records,
 )
-from benchmark.store.records import TRIALS, Board, Entry, Record, RunKey, Timing, runs_of, same_data
+from benchmark.store.records import (
+    OWN_METRICS,
+    TRIALS,
+    Board,
+    Entry,
+    Record,
+    RunKey,
+    Timing,
+    runs_of,
+    same_data,
+)
 from benchmark.suites import Condition
+from benchmark.text import a_few
 
 Wanted = Mapping[Board, Collection[Condition] | None]
 """Which published cells to add: by board, some conditions or all."""
@@ -102,7 +115,17 @@ def cells_of(
         found = folders[-1 if published else 0].timings(board)
         return {name: carried.timing(timing, board, name) for name, timing in found.items()}
 
+    @functools.cache
+    def own_metrics(board: Board) -> dict[str, tuple[Metric, str]]:
+        described = folder.document(OWN_METRICS, board).get("metrics", {}) if folder else {}
+        found = {
+            name: (Metric(name, one["higher_is_better"], one["meaning"]), one["code"])
+            for name, one in described.items()
+        }
+        return found | {n: (m.metric, m.code) for n, m in catalogue.metrics.items() if n in found}
+
     for cell in cells:
+        cell.own_metrics = own_metrics(cell.board)
         cell.published = (cell.board, cell.model, cell.condition) not in own
         cell.carried = any(one.carried for runs in cell.runs.values() for one in runs)
         cell.timings = timings(cell.board, cell.published)
@@ -138,8 +161,8 @@ if TYPE_CHECKING:
 class Results:
     """The scores of a results folder. Printing it gives the leaderboard."""
 
-    def __init__(self, cells: Sequence[Cell]) -> None:
-        self.cells = list(cells)
+    def __init__(self, cells: Sequence[Cell], folder: Folder | None = None) -> None:
+        self.cells, self._folder = list(cells), folder
 
     @functools.cached_property
     def _contests(self) -> list[Contest]:
@@ -181,7 +204,8 @@ class Results:
         for name in pair:
             if name not in known:
                 raise unknown("row", name, known)
-        wanted = choose_metrics(list(METRICS), names(metrics) or list(METRICS))
+        every = [*METRICS, *dict.fromkeys(name for cell in self.cells for name in cell.own_metrics)]
+        wanted = choose_metrics(every, names(metrics) or every)
         rows = [
             row
             for own in self._boards()
@@ -193,6 +217,45 @@ class Results:
         if not rows:
             raise InputError(f"{' and '.join(pair)} have no such scores on the same task.")
         return pd.DataFrame(rows)
+
+    def predictions(
+        self, model: AnyModel, task: str, seed: int = 0, **board: Any
+    ) -> "pd.DataFrame":
+        """What `run --keep-predictions` stored: a row per candidate pair of the test regions, with
+        the columns `region`, `origin`, `destination`, `observed` and `predicted`.
+
+        `suite`, `inputs`, `given` and `split_seed` choose among several leaderboards.
+        """
+        import pandas as pd
+
+        (name,) = row_names([model])
+        own = [cell for cell in self.cells if cell.model == name and not cell.published]
+        if not own:
+            raise unknown(
+                "model of this folder", name, {c.model for c in self.cells if not c.published}
+            )
+        if task not in (tasks := {str(cell.condition) for cell in own}):
+            raise unknown(f"task of {name}", task, tasks)
+        own = [cell for cell in own if str(cell.condition) == task]
+        chosen = self._board([name], [cell.entry for cell in own], **board)
+        (cell,) = (cell for cell in own if cell.board == chosen)
+        if seed not in cell.runs:
+            raise InputError(f"{name} has no seed {seed} on {task}. It has {a_few(cell.runs)}.")
+        path = self._folder.path if self._folder else Path()
+        if not all(kept.is_kept(path, record) for record in cell.runs[seed]):
+            raise InputError(
+                f"The predictions of {name} were not kept. Run it with --keep-predictions."
+            )
+        tables = [kept.read(path, record, task).to_pandas() for record in cell.runs[seed]]
+        return pd.concat(tables, ignore_index=True).astype(dict.fromkeys(kept.COLUMNS[:3], str))
+
+    def _board(self, rows: Sequence[str], entries: Sequence[Entry] = (), **wanted: Any) -> Board:
+        for name in wanted.keys() - set(Board._fields):
+            raise unknown("choice of leaderboard", name, Board._fields)
+        if wanted.get("given"):
+            wanted["given"] = level_named(wanted["given"])
+        entries = entries or list({id(cell.entry): cell.entry for cell in self.cells}.values())
+        return choose_board(entries, rows, **wanted)
 
     def table(
         self,
@@ -214,10 +277,7 @@ class Results:
         is "seeds" or "regions".
         """
         rows = row_names(models)
-        entries = list({id(cell.entry): cell.entry for cell in self.cells}.values())
-        board = choose_board(
-            entries, rows, suite=suite, inputs=inputs, given=given, split_seed=split_seed
-        )
+        board = self._board(rows, suite=suite, inputs=inputs, given=given, split_seed=split_seed)
         own = contests([cell for cell in self.cells if cell.board == board])
         in_paper = [] if rows or tasks or metrics or interval else paper_table.rows(own)
         columns = names(tasks) or (), names(metrics) or ()
@@ -260,7 +320,8 @@ def load_results(
     folder: str | Path | None = None, published: bool = False, *, plugins: Plugins = ()
 ) -> Results:
     """The scores in a folder, with the published ones if asked; with no folder, those alone."""
-    return Results(load_cells(folder, published, several(plugins)))
+    own = None if folder is None else Folder(Path(folder).expanduser())
+    return Results(load_cells(folder, published, several(plugins)), own)
 
 
 def table(

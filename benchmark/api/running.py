@@ -2,17 +2,18 @@
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from benchmark.api import arguments
-from benchmark.api.arguments import ByModel, Models, Tasks
+from benchmark.api.arguments import ByModel, Models, Names, Tasks
 from benchmark.api.results import Results, cells_of, check_same_data, published_data
 from benchmark.api.tuning import with_tuned
 from benchmark.errors import InputError, say
-from benchmark.evidence import Given
+from benchmark.evidence import survey_rate
 from benchmark.options import (
     Debug,
     Device,
@@ -33,7 +34,17 @@ from benchmark.registry.settings import parse_assignments
 from benchmark.report.terminal import leaderboard
 from benchmark.report.write import check_room
 from benchmark.runs.driver import Workers, complete, first_runs, forecast, missing, time_runs
-from benchmark.runs.plan import Order, Plan, Run, checked_orders, plan, with_data
+from benchmark.runs.execute import FAILED
+from benchmark.runs.plan import (
+    Contents,
+    Order,
+    Plan,
+    Run,
+    checked_orders,
+    needs_survey,
+    plan,
+    with_data,
+)
 from benchmark.statistics.cells import Cell, gather
 from benchmark.statistics.freshness import where_from
 from benchmark.statistics.ranks import contests
@@ -45,7 +56,7 @@ from benchmark.store.folder import (
     published_folder,
     published_records,
 )
-from benchmark.store.records import Board, Entry
+from benchmark.store.records import OWN_METRICS, Board, Entry, now
 from benchmark.suites import Condition, Suite
 
 _Sweep = Annotated[
@@ -63,8 +74,10 @@ Asked = dict[Board, set[Condition]]
 class RunResults(Results):
     """All scores of the folder. Printing it gives the tasks just run, or a dry run's forecast."""
 
-    def __init__(self, cells: Sequence[Cell], text: str, failures: int = 0) -> None:
-        super().__init__(cells)
+    def __init__(
+        self, cells: Sequence[Cell], text: str, failures: int = 0, folder: Folder | None = None
+    ) -> None:
+        super().__init__(cells, folder)
         self._text = text
         self.failures = failures
         """How many of the runs that were asked for failed."""
@@ -85,7 +98,7 @@ def run(
     plugins: Plugins = (),
     published: bool = False,
     tuned: bool = False,
-    given: Given = "none",
+    given: Names = "none",
     inputs: Inputs = "standard",
     split_seed: SplitSeed = 0,
     device: Device = "cpu",
@@ -95,6 +108,7 @@ def run(
     debug: Debug = False,
     dry_run: DryRun = False,
     timing: bool = False,
+    keep_predictions: bool = False,
     report: bool = True,
     out: Out = "runs",
     overwrite: Overwrite = False,
@@ -112,8 +126,10 @@ def run(
         first_seed: The seed to start from
         published: Add the published rows, and do not run those
         tuned: Use the settings that `tune` stored in --out
-        given: Fit predictions to the true totals, on a leaderboard of their own
+        given: What models are told about a test region: none, outflows, margins, length, or
+            survey-P for P% of its trips. Several share one fit; each has its own leaderboard
         timing: Do the first seed in one go, stored or not, so that the models' costs compare
+        keep_predictions: Store each run's predictions, so that a later metric needs no training
         report: Leave the report to a later `report` (in Python, False)
 
     Examples:
@@ -124,7 +140,7 @@ def run(
     """
     arguments.check_whole(1, seeds=seeds, jobs=jobs)
     arguments.check_whole(0, first_seed=first_seed, split_seed=split_seed)
-    arguments.check_given(given)
+    levels = arguments.levels(given)
     if timing and scheduler is not None:
         raise InputError("--timing measures on one machine. Leave out --scheduler.")
     catalogue = Catalogue(arguments.several(plugins))
@@ -135,29 +151,39 @@ def run(
         check_room(folder)
     order = arguments.order_of(catalogue, models, settings, sweep)
     order = replace(order, tasks=arguments.names(tasks), seeds=seeds, first_seed=first_seed)
-    order = replace(order, given=given, device=device)
+    order = replace(order, device=device, keep_predictions=keep_predictions)
     if published and order.models is None:
         order.models = _own_models(order, catalogue)
     orders = checked_orders(suite, split_seed, order, catalogue, inputs)
-    for one, own in orders if published else ():
-        _check_published(Board.of(one, given), one.conditions(own.tasks))
+    if not any(map(survey_rate, levels)):
+        for name in (name for name in order.models or () if needs_survey(catalogue[name])):
+            raise InputError(f"{name} is fitted on a survey. Add one, as with --given survey-1.")
+    for (one, own), level in itertools.product(orders if published else (), levels):
+        usual = [c for c in one.conditions(own.tasks) if (one.name, c.task) not in catalogue.tasks]
+        _check_published(Board.of(one, level), usual)
     if tuned:
         orders = [(one, with_tuned(one, own, folder, catalogue)) for one, own in orders]
-    orders = with_data(orders, fetch=not dry_run)
-    plans = {Board.of(one, given): plan(one, own, catalogue) for one, own in orders}
+    orders = with_data(orders, catalogue, fetch=not dry_run)
+    contents = Contents()
+    plans = {
+        Board.of(one, level): plan(one, replace(own, given=level), catalogue, contents)
+        for (one, own), level in itertools.product(orders, levels)
+    }
     asked = {b: {r.condition for e in p.entries for r in e.requests} for b, p in plans.items()}
     for board in plans if published else ():
         _check_data(board, plans[board])
-        plans[board] = _unpublished(plans[board], catalogue)
-    runs = [one for planned in plans.values() for one in planned.runs]
+        # Published runs have neither the user's metrics nor predictions, so named models do run.
+        if not (models and (catalogue.metrics or keep_predictions)):
+            plans[board] = _unpublished(plans[board], catalogue)
+    runs = sorted((one for own in plans.values() for one in own.runs), key=lambda one: one.seed)
     timed = first_runs(runs) if timing else []
     if dry_run:
         stored = folder.runs()
-        _mention_published(list(plans.values()), missing(runs, stored), folder, catalogue)
-        return RunResults([], forecast(runs, stored, workers.count, again=timed))
+        _mention_published(list(plans.values()), missing(runs, stored, folder), folder, catalogue)
+        return RunResults([], forecast(runs, stored, folder, workers.count, again=timed))
     with folder.lock():
         stored = folder.runs(() if report else {board.suite for board in plans})
-        _mention_published(list(plans.values()), missing(runs, stored), folder, catalogue)
+        _mention_published(list(plans.values()), missing(runs, stored, folder), folder, catalogue)
         _enter([one for one, _ in orders], plans, stored, folder, catalogue)
         failed = time_runs(timed, stored, folder, workers) if timed else set()
         complete([one for one in runs if one.key not in failed], stored, folder, workers)
@@ -170,7 +196,14 @@ def run(
             f"{failures} of {len(runs)} runs failed. The same command tries them again; add "
             "--debug to see the whole traceback."
         )
-    return RunResults(cells, leaderboard(contests(_current(cells, asked))), failures)
+    codes = (item for one in runs for item in stored.get(one.key, one.record()).metrics.items())
+    if broken := sorted(
+        {name for name, code in codes if code.startswith(FAILED)} & {*catalogue.metrics}
+    ):
+        say(f"The runs are stored, but {', '.join(broken)} raised an error and has no score.")
+    return RunResults(
+        cells, leaderboard(contests(_current(cells, asked))), failures + len(broken), folder
+    )
 
 
 def _own_models(order: Order, catalogue: Catalogue) -> list[str]:
@@ -194,8 +227,19 @@ def _enter(
         entry.about.source = where_from(catalogue[entry.model], folder.path)
         folder.enter(entry, redate)
     for suite in suites:
+        _describe_metrics(folder, Board.of(suite), catalogue)
         if illustration := suite.illustration():
             folder.put_document("figure-data", Board.of(suite), illustration)
+
+
+def _describe_metrics(folder: Folder, board: Board, catalogue: Catalogue) -> None:
+    """Tables show each metric of the user's in the version that was asked for last."""
+    known = folder.document(OWN_METRICS, board).get("metrics", {})
+    for name, own in catalogue.metrics.items():
+        described = vars(own.metric) | {"code": own.code}
+        if not described.items() <= known.get(name, {}).items():
+            known[name] = described | {"finished": now()}
+            folder.put_document(OWN_METRICS, board, {"metrics": known})
 
 
 def _cells(
@@ -224,7 +268,7 @@ def _check_published(board: Board, conditions: Sequence[Condition]) -> None:
     if not entries:
         raise nothing_published([board])
     known = {request.condition for entry in entries for request in entry.requests}
-    if not known & set(conditions):
+    if conditions and not known & set(conditions):
         tasks = ", ".join(sorted({condition.task for condition in known}))
         raise InputError(f"The published scores of {board} have only {tasks}. Use --tasks.")
 

@@ -109,7 +109,7 @@ def tune(
     orders = checked_orders(suite, split_seed, order, catalogue, inputs)
     studies = [
         Study(one, own, catalogue, folder, folds, trials)
-        for one, own in with_data(orders, fetch=not dry_run)
+        for one, own in with_data(orders, catalogue, fetch=not dry_run)
     ]
     if not any(studies):
         raise InputError("None of these models has settings to try. Declare a `search_space`.")
@@ -118,7 +118,7 @@ def tune(
         stored = folder.runs()
         done = first + [one for study in studies for one in study.second(stored, guess=True)]
         _mention_short(done, trials)
-        return Tuned(forecast(_runs(done), stored, workers.count))
+        return Tuned(forecast(_runs(done), stored, folder, workers.count))
     with folder.lock():
         stored = folder.runs()
         _carry_out(first, stored, folder, workers)

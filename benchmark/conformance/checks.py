@@ -21,6 +21,7 @@ from benchmark.contract import (
     only_allocates,
 )
 from benchmark.errors import InputError, located, unknown
+from benchmark.evidence import has_own_update, updated
 from benchmark.registry.settings import Settings, resolve
 from benchmark.scoring import (
     Fitted,
@@ -189,6 +190,28 @@ def zero_masses(subject: Subject) -> None:
 def origins_without_candidates(subject: Subject) -> None:
     """Origins may be held out, in training and in test."""
     subject.predictions(sample(samples.with_origins_held_out))
+
+
+@check("Return shares from update_allocation whatever the survey holds, and draw from self.seed.")
+def survey_update(subject: Subject) -> None:
+    """A model's own update gives the same shares twice, also for an empty survey or held-out
+    origins, and follows the order of the zones."""
+    if not has_own_update(subject.model):
+        return
+    fitted, env = subject.plain, samples.with_origins_held_out(_example())
+
+    def update(env: Environment, survey: Array) -> Array:
+        return updated(fitted.model, fitted.predict(env).allocation, env, survey).allocation
+
+    survey = np.random.default_rng(0).poisson(4 / (1 + env.distance)) * env.candidates * 1.0
+    update(env, 0 * survey)
+    first, order = update(env, survey), np.random.default_rng(0).permutation(env.size)
+    _agree(first, update(env, survey), "two updates by one survey", subject.repeatability)
+    if "zone-order" not in subject.model.exemptions:
+        pairs = np.ix_(order, order)
+        _agree(
+            first[pairs], update(samples.reordered(env, order), survey[pairs]), "two zone orders"
+        )
 
 
 @check("Return a dictionary of numbers, text, lists and arrays from diagnostics().")

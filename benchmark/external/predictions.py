@@ -11,13 +11,13 @@ import numpy as np
 
 from benchmark.contract import Array, Environment, normalise_rows
 from benchmark.errors import InputError, say
-from benchmark.evidence import Given, scale_to_outflows
+from benchmark.evidence import inform, survey_rate
 from benchmark.external import export
 from benchmark.importing.columns import Column, Table, amounts, read_sheet, require
 from benchmark.importing.ids import add_joined, labels, loose
 from benchmark.importing.reading import Reading
 from benchmark.runs.plan import Contents
-from benchmark.scoring import Case, Prediction, constrain, score, trips_per_head
+from benchmark.scoring import Case, Prediction, score, trips_per_head
 from benchmark.store.records import About, Board, Entry, Record, Request, as_columns
 from benchmark.suites import Condition, Suite, TrainingSet
 from benchmark.text import a_few, counted, plain, quoted
@@ -162,7 +162,7 @@ class Submission:
     model: str
     about: About
     predictions: Predictions
-    given: Given = "none"
+    given: str = "none"
     sparse: bool = False
 
     def scored(self) -> tuple[list[Record], Entry]:
@@ -173,6 +173,7 @@ class Submission:
         _check_coverage(rows, tests)
         records: dict[tuple[TrainingSet, int], Record] = {}
         digest, contents = hashlib.sha256(), Contents()
+        left_out = suite.unsurveyed if survey_rate(self.given) else ()
         settings = {"shares": self.about.allocates_only}
         for test in tests:
             training, seed = key = test.training, test.seed
@@ -189,7 +190,9 @@ class Submission:
                     raise InputError(f"{source}: {matrix.max():g} in {name!r} is no flow. Mend it.")
                 digest.update(f"{name} {seed}".encode() + matrix.tobytes())
                 prediction = self._prediction(matrix, case, test.trips_per_head)
-                scores.append(score(constrain(prediction, case, self.given), case))
+                if case.env.group not in left_out:
+                    informed = inform(self.given, None, prediction, case, seed)
+                    scores.append(score(*informed[:2]) | dict(informed.columns))
             records[key].tests[str(test.condition)] = as_columns(scores)
         # With the predictions as its code, a new submission replaces a cell and never joins it.
         for record in records.values():
@@ -199,15 +202,17 @@ class Submission:
         }
         for test in tests:
             request, record = requests[test.condition], records[test.training, test.seed]
-            request.variants[record.training] = record.key.variant
+            if record.tests[str(test.condition)]:
+                request.variants[record.training] = record.key.variant
             request.seeds = sorted({*request.seeds, test.seed})
         entry = Entry(board, self.model, self.about, list(requests.values()), suite.draws_world)
+        entry.averages_groups = [name for name in suite.averages_groups if name not in left_out]
         return list(records.values()), entry
 
     def _prediction(self, matrix: Array, case: Case, per_head: float) -> Prediction:
         allocation = normalise_rows(matrix, case.env.candidates)
         if self.about.allocates_only:
-            matrix = scale_to_outflows(allocation, per_head * np.asarray(case.env.population))
+            matrix = allocation * per_head * case.env.population[:, None]
         return Prediction(matrix, allocation)
 
     def _by_true_seed(self) -> Predictions:

@@ -136,7 +136,7 @@ class NeuralAdapter(Adapter):
             allocation, outflows = np.zeros(env.candidates.shape), np.ones(env.size)
             encoded = self.network.encode(regions_of([env], self.features, self.device))
             origins = np.flatnonzero(env.candidates.any(axis=1))
-            stride = max(PREDICTED_AT_ONCE // env.size, 16)
+            stride = max(PREDICTED_AT_ONCE // env.size, 1)
             for part in (origins[at : at + stride] for at in range(0, len(origins), stride)):
                 asked = rows_of([env], [part], self.features, self.device)
                 output = self.network.score(encoded, asked)

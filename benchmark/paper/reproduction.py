@@ -68,7 +68,9 @@ def _beside(contests: Sequence[Contest], metric: str) -> Table:
         *legend(rows, contests),
     ]
     headings = [Heading(whose, c.label) for c in contests for whose in ("paper", "ours")]
-    return Table(f"{metric_label(metric)}: the paper's and ours", headings, rows, notes)
+    return Table(
+        f"{metric_label(contests[0], metric)}: the paper's and ours", headings, rows, notes
+    )
 
 
 def _weakest(findings: Sequence[Finding]) -> Finding | None:

@@ -77,6 +77,8 @@ _NOTE = (
 
 def rows(contests: Sequence[Contest]) -> list[str]:
     """The paper's models and then the user's own; none unless the paper's have every split."""
+    if any(contest.own_task for contest in contests):
+        return []
     whole = {m for c in contests if c.condition == AVERAGE for m, r in c.results.items() if r.whole}
     if contests[0].board != Board(COUNTIES) or not whole >= _HEADINGS.keys():
         return []

@@ -13,17 +13,17 @@ from benchmark.errors import InputError, unknown
 from benchmark.progress import Step, listening, progress
 from benchmark.registry import AnyModel, Catalogue, Listing
 from benchmark.registry.settings import Settings, resolve
-from benchmark.runs import execute
+from benchmark.runs import machine
 from benchmark.runs.plan import adapter_of
-from benchmark.saving import CannotSave, FittedModel, at_work
+from benchmark.saving import CannotSave, FittedModel
 from benchmark.saving.identity import Identity
 from benchmark.saving.model import self_check_region
 from benchmark.saving.training import Training, medians, origins_seen
-from benchmark.scoring import Case, Fitted, construct
+from benchmark.scoring import Case, Fitted, at_work, construct
 from benchmark.suites import Condition, Split, Suite, TrainingSet, find_suite, imported
 from benchmark.suites.counties_data import FEATURE_NAMES
 from benchmark.suites.counties_data import NAME as COUNTIES
-from benchmark.suites.geography import RealSuite
+from benchmark.suites.real import RealSuite
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -212,13 +212,13 @@ class Recipe:
             if model.seed or "seed" in vars(model).get("_spelled_out", ()):
                 default_seed = model.seed
         seed = check_seed(default_seed if seed is None else seed)
-        execute.check_device(device or execute.CPU)
+        machine.check_device(device or machine.CPU)
         return cls(listing, adapter, chosen, seed, device or "cpu")
 
     def fit(
         self, train: Sequence[Observation], val: Sequence[Observation], data: Training
     ) -> FittedModel:
-        versions = {k: v for k, v in execute.versions().items() if k not in _OF_THE_MACHINE}
+        versions = {k: v for k, v in machine.versions().items() if k not in _OF_THE_MACHINE}
         identity = Identity.of(self.listing, self.adapter, versions)
         with applicable(self.listing.name), at_work(self.seed), _shown(self.listing.name):
             model = construct(self.adapter, self.settings, self.seed, self.device)

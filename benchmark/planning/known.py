@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmark.contract import Array, Environment
 from benchmark.errors import InputError, say
-from benchmark.evidence import Given, balance, scale_to_outflows
+from benchmark.evidence import balance
 from benchmark.importing import checks
 from benchmark.importing.columns import amounts, find
 from benchmark.importing.reading import absent
@@ -31,14 +31,14 @@ class Totals:
         if self.outflows is None:
             return prediction.counts
         if self.inflows is None:
-            return scale_to_outflows(prediction.allocation, self.outflows)
+            return prediction.allocation * self.outflows[:, None]
         counts = balance(prediction.allocation, self.env.candidates, self.outflows, self.inflows)
         if (gap := np.abs(counts.sum(axis=0) - self.inflows).sum()) > 1e-6 * self.inflows.sum():
             say(f"warning: balancing {quoted(self.env.name)} missed the inflows by {gap:.3g}.")
         return counts
 
 
-def known_totals(territory: Territory, envs: Sequence[Environment], given: Given) -> list[Totals]:
+def known_totals(territory: Territory, envs: Sequence[Environment], given: str) -> list[Totals]:
     """Each region's totals, which its candidates can meet."""
     if given == "none":
         return [Totals(env) for env in envs]

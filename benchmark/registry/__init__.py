@@ -1,8 +1,10 @@
 """Finding models, and reading their declarations, settings and code."""
 
 from benchmark.registry.catalogue import FAMILIES, AnyModel, Catalogue, family_rank
+from benchmark.registry.declarations import check_name
 from benchmark.registry.listing import ENTRY_POINTS, Listing, installed_packages
-from benchmark.registry.plugins import Plugin, check_name, register
+from benchmark.registry.plugins import Plugin, register
+from benchmark.registry.questions import register_metric, register_task
 
 __all__ = [
     "ENTRY_POINTS",
@@ -15,4 +17,6 @@ __all__ = [
     "family_rank",
     "installed_packages",
     "register",
+    "register_metric",
+    "register_task",
 ]

@@ -1,6 +1,7 @@
 """Finding models: built-ins, installed packages, plugin files, and classes that are passed in."""
 
 import dataclasses
+import functools
 import importlib
 import re
 import sys
@@ -17,6 +18,7 @@ from benchmark.registry import fingerprint, source
 from benchmark.registry.declarations import of_class, registered_classes
 from benchmark.registry.listing import ENTRY_POINTS, Listing, Live
 from benchmark.registry.plugins import PLUGIN_PREFIX, Plugin, register, registered
+from benchmark.registry.questions import OwnMetric, OwnTask, own_metrics, own_tasks
 from benchmark.registry.settings import Settings, spelled_out
 from benchmark.registry.source import check_not_hidden
 
@@ -39,7 +41,8 @@ class Catalogue(Mapping[str, Listing]):
     def __init__(self, plugins: Iterable[str | Path] = ()) -> None:
         check_not_hidden()
         found = list(_installed())
-        for plugin in dict.fromkeys(map(Plugin.read, plugins)):
+        self._plugins = list(dict.fromkeys(map(Plugin.read, plugins)))
+        for plugin in self._plugins:
             found += _loaded(plugin.module, plugin.text, plugin.load(), plugin)
         self._listings: dict[str, Listing] = {}
         for listing in sorted(found, key=_list_order):
@@ -49,6 +52,16 @@ class Catalogue(Mapping[str, Listing]):
                     f"Two models are named '{listing.name}', in {first.origin} and "
                     f"{listing.origin}. Rename one."
                 )
+
+    @functools.cached_property
+    def metrics(self) -> dict[str, OwnMetric]:
+        """The user's own, by name."""
+        return own_metrics([plugin.module for plugin in self._plugins])
+
+    @functools.cached_property
+    def tasks(self) -> dict[tuple[str, str], OwnTask]:
+        """The user's own, by suite and name."""
+        return own_tasks([plugin.module for plugin in self._plugins])
 
     def __getitem__(self, name: str) -> Listing:
         return self._listings[name]

@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import functools
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -45,6 +46,7 @@ _FORMS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "backbone": _TEXT,
     "deterministic": _TRUTH,
     "allocates_only": _TRUTH,
+    "needs_survey": _TRUTH,
     "trained_on": (_several(str), 'a tuple of names, such as ("counties",) with its comma'),
     "default_in": (_several(str), 'a tuple of names, such as ("world",) with its comma'),
     "members": (_several(str), 'a tuple of names, such as ("gravity", "radiation")'),
@@ -237,3 +239,13 @@ def of_class(cls: type, described: Mapping[str, str] = {}) -> Declared:
         {setting.name: described.get(setting.name, "") for setting in settings},
         next((base.__module__ for base in cls.__mro__ if "reads_files" in vars(base)), ""),
     )
+
+
+def check_name(name: str, kind: str = "model") -> str:
+    """Names stand in comma-separated options, in `model.field=value` and in file names."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_+-]{0,63}", name):
+        raise InputError(
+            f"{name!r} cannot name a {kind}. Use up to 64 letters, digits, '-', '_' or '+', "
+            "starting with a letter or digit."
+        )
+    return name

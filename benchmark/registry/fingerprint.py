@@ -22,7 +22,7 @@ SCRIPT = "the model's file"
 # None of these can move a score, and following them would tie every run to the whole harness.
 _NOT_FOLLOWED = (
     "benchmark",
-    *(f"benchmark.{name}" for name in ("errors", "files", "progress", "registry")),
+    *(f"benchmark.{name}" for name in ("cores", "errors", "files", "progress", "registry")),
 )
 
 
@@ -153,13 +153,13 @@ def is_importable(thing: Any) -> bool:
 
 
 class LiveCode:
-    """A digest of a class's bytecode, and of each function, class and variable that this names."""
+    """A digest of some bytecode, and of each function, class and variable that this names."""
 
-    def __init__(self, cls: type) -> None:
+    def __init__(self, code: Any) -> None:
         self.modules: set[str] = set()
         """What it imports. Those have files, and are followed like any model's."""
         self._seen: dict[int, int] = {}
-        self.digest = digest_of(self._describe(cls))[:12]
+        self.digest = digest_of(self._describe(code))[:12]
 
     def _describe(self, value: Any) -> Any:
         if value is None or isinstance(value, bool | int | float | complex | str | bytes):

@@ -6,7 +6,7 @@ import operator
 import pickle
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -17,8 +17,11 @@ from benchmark.registry.declarations import Computed, Declared, is_built_in
 from benchmark.registry.plugins import Plugin, register, registered
 
 ENTRY_POINTS = "opflow_benchmark.models"
-PROCEDURE = "benchmark.scoring"
-"""How a run is fitted and scored, which is part of every model's code."""
+
+
+def harness_modules(given: str) -> list[str]:
+    """How a run is fitted and scored, which is part of every model's code."""
+    return ["benchmark.scoring"] if given == "none" else ["benchmark.scoring", "benchmark.evidence"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Listing:
     attribute: str = ""
     """For a class that was passed in from a module, its name there."""
     live: Live | None = None
+    given: str = "none"
+    """The level of evidence, whose code counts as the model's there."""
 
     @property
     def family(self) -> str:
@@ -79,6 +84,9 @@ class Listing:
     def origin(self) -> str:
         return self.plugin.path if self.plugin else self.module
 
+    def at(self, given: str) -> "Listing":
+        return replace(self, given=given)
+
     def load(self) -> type[Model]:
         """Import the model's module and return its class."""
         name = self.registered or self.name
@@ -100,16 +108,14 @@ class Listing:
 
     def code_sources(self) -> dict[str, str]:
         """A short digest of each module that decides this model's scores."""
-        packages = installed_packages()
+        packages, harness = installed_packages(), harness_modules(self.given)
         if self.live:
-            found = fingerprint.sources([PROCEDURE, *self.live.modules], packages)
+            found = fingerprint.sources([*harness, *self.live.modules], packages)
             return found | {fingerprint.SCRIPT: self.live.digest}
         if self.plugin:
-            return fingerprint.sources(
-                [PROCEDURE], packages, self.plugin.text, [self.plugin.folder]
-            )
+            return fingerprint.sources(harness, packages, self.plugin.text, [self.plugin.folder])
         packages.add(self.module.split(".")[0])
-        return fingerprint.sources([PROCEDURE, self.module], packages, own=self.module)
+        return fingerprint.sources([*harness, self.module], packages, own=self.module)
 
     def _texts(self) -> dict[Path, str]:
         """The model's own file, and those that it imports."""

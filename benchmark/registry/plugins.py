@@ -1,7 +1,6 @@
 """Naming model classes, and running the plugin files that hold them."""
 
 import hashlib
-import re
 import sys
 import traceback
 import types
@@ -12,22 +11,13 @@ from typing import TypeVar
 
 from benchmark.contract import Adapter, Model
 from benchmark.errors import InputError
-from benchmark.registry import declarations, reads, source
+from benchmark.registry import declarations, questions, reads, source
+from benchmark.registry.declarations import check_name
 
 PLUGIN_PREFIX = "_plugin_"
 ModelClass = TypeVar("ModelClass", bound=type[Model])
 registered: dict[str, dict[str, type[Model]]] = {}
 """By module and name."""
-
-
-def check_name(name: str, kind: str = "model") -> str:
-    """Names stand in comma-separated options, in `model.field=value` and in file names."""
-    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_+-]{0,63}", name):
-        raise InputError(
-            f"{name!r} cannot name a {kind}. Use up to 64 letters, digits, '-', '_' or '+', "
-            "starting with a letter or digit."
-        )
-    return name
 
 
 def register(name: str) -> Callable[[ModelClass], ModelClass]:
@@ -82,7 +72,7 @@ class Plugin:
             if self.folder not in sys.path:
                 sys.path.append(self.folder)
             try:
-                with reads.watching(self.module):
+                with reads.watching(self.module), questions.asked_by(self.module):
                     exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
             except (Exception, SystemExit) as error:
                 del sys.modules[self.module]
@@ -92,6 +82,6 @@ class Plugin:
                     f"{self.path}{''.join(lines[-1:])}: {type(error).__name__}: {error}\n"
                     "Mend the plugin and run again."
                 ) from None
-        if not registered.get(self.module):
+        if not (registered.get(self.module) or questions.has_questions(self.module)):
             raise InputError(f'{self.path} has no model. Put @register("name") above its class.')
-        return registered[self.module]
+        return registered.get(self.module, {})

@@ -142,6 +142,23 @@ def _names(nodes: Iterable[ast.AST]) -> set[str]:
     return {node.id for node in nodes if isinstance(node, ast.Name)}
 
 
+def _take_out_questions(tree: ast.Module) -> list[ast.AST]:
+    """Metrics and tasks have fingerprints of their own, so adding one outdates no model's runs."""
+
+    def calls(node: ast.AST, name: str) -> bool:
+        return isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] == name
+
+    def is_question(node: ast.stmt) -> bool:
+        if isinstance(node, ast.FunctionDef):
+            marked = any(calls(mark, "register_metric") for mark in node.decorator_list)
+            return marked and node.name not in _names(ast.walk(tree))
+        return isinstance(node, ast.Expr) and calls(node.value, "register_task")
+
+    taken: list[ast.AST] = [node for node in tree.body if is_question(node)]
+    tree.body = [node for node in tree.body if node not in taken]
+    return taken
+
+
 def _drop_imports(
     tree: ast.Module, names: set[str], module: str, is_package: bool
 ) -> dict[str, str]:
@@ -173,7 +190,9 @@ def _imports(nodes: Iterable[ast.AST], module: str, is_package: bool) -> Iterato
 @functools.cache
 def meaning(text: str, module: str = "", is_package: bool = False) -> Meaning:
     stripper = _Stripper()
-    tree = stripper.visit(ast.parse(text))
+    tree = ast.parse(text)
+    stripper.removed += _take_out_questions(tree)
+    tree = stripper.visit(tree)
     nodes, removed = list(ast.walk(tree)), [n for part in stripper.removed for n in ast.walk(part)]
     dropped = _drop_imports(tree, _names(removed) - _names(nodes), module, is_package)
     mentioned = _names(nodes) | {node.attr for node in nodes if isinstance(node, ast.Attribute)}

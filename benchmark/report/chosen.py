@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from benchmark.errors import InputError, unknown
-from benchmark.metrics import METRICS
 from benchmark.report.bibtex import Bibliography
 from benchmark.report.latex import latex
 from benchmark.report.layout import Column, metric_label, model_table, score_column, skill_column
@@ -19,6 +18,7 @@ from benchmark.report.tables import file_stem
 from benchmark.statistics.ranks import COUNTIES, HEADLINE, Contest, among
 from benchmark.statistics.skill import REFERENCE, Skill, skills
 from benchmark.store.records import Board, Entry
+from benchmark.text import plain
 
 SKILL = "skill"
 _USUAL = Board(COUNTIES)
@@ -81,7 +81,7 @@ def choose_tasks(contests: Sequence[Contest], tasks: Sequence[str]) -> list[Cont
         known["q4"] = known["q2@1"] + known["q3@1"]
     found = []
     for task in tasks:
-        if (name := str(task).lower().removesuffix(".0")) not in known:
+        if (name := task if task in known else str(task).lower().removesuffix(".0")) not in known:
             raise unknown(f"task of {contests[0].board}", str(task), known)
         found += known[name]
     return list({id(contest): contest for contest in found}.values())
@@ -96,7 +96,8 @@ def usual_tasks(contests: Sequence[Contest], shared: bool) -> list[Contest]:
 
 def choose_metrics(known: Sequence[str], metrics: Sequence[str]) -> list[str]:
     """A metric may also be spelled as tables print it."""
-    names = [str(metric).lower().replace("-", "_").replace(" ", "_") for metric in metrics]
+    spelled = {plain(name): name for name in known}
+    names = [m if m in known else spelled.get(plain(str(m)), plain(str(m))) for m in metrics]
     for metric, name in zip(metrics, names, strict=True):
         if name == "pmse" and name not in known:
             raise InputError("Only synthetic data has PMSE. Leave it out of the metrics.")
@@ -241,7 +242,7 @@ def _column(
     if len(tasks) > 1 and not several:
         return score_column(contest, metric, task, "", interval)
     return score_column(
-        contest, metric, metric_label(metric), (task if len(tasks) > 1 else ""), interval
+        contest, metric, metric_label(contest, metric), (task if len(tasks) > 1 else ""), interval
     )
 
 
@@ -257,7 +258,10 @@ def _skills(contests: Sequence[Contest], shown: Sequence[Contest]) -> list[Skill
 
 def _caption(contests: Sequence[Contest], metrics: Sequence[str], arrow: bool) -> str:
     """`arrow` is for a metric that no heading names."""
-    labels = {name: metric_label(name) if arrow else m.label for name, m in METRICS.items()}
+    labels = {
+        name: metric_label(contests[0], name) if arrow else m.label
+        for name, m in contests[0].metrics.items()
+    }
     *others, last = (labels.get(metric, "Skill") for metric in metrics)
     listed, first = " and ".join(filter(None, [", ".join(others), last])), contests[0]
     if len({contest.condition for contest in contests}) > 1:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from benchmark.metrics import METRICS
 from benchmark.report.table import FEWEST, IN_BRACKETS, Heading, Row, Table, Value, margin_text
 from benchmark.statistics.comparisons import Estimate
 from benchmark.statistics.ranks import AVERAGE, FEWEST_WORLDS, Contest
@@ -24,7 +23,7 @@ _SCORES = {
 }
 BOLD = "Bold: not distinguishable from the best that has a score (paired {}, Holm-corrected, 5%)."
 PAIRING = {True: "by seed", False: "bootstrap over test regions and seeds"}
-GIVEN = "Predictions were fitted to the true {}: do not compare them with other tables."
+GIVEN = "Models were given {}: do not compare them with other tables."
 GEOGRAPHY = "Every model was given derived geography columns: do not rank these with other tables."
 _LEGEND = {
     "missing": "A dash: not run, or not finished.",
@@ -41,8 +40,9 @@ class Column(NamedTuple):
     """If the column is the contest's score on a metric, that metric."""
 
 
-def metric_label(metric: str) -> str:
-    return f"{METRICS[metric].label} {'↑' if METRICS[metric].higher_is_better else '↓'}"
+def metric_label(contest: Contest, metric: str) -> str:
+    own = contest.metrics[metric]
+    return f"{own.label} {'↑' if own.higher_is_better else '↓'}"
 
 
 def value_of(result: Result, estimate: Estimate, best: bool = False) -> Value:
@@ -121,7 +121,7 @@ def _cell(column: Column, model: str) -> Value | str:
 def board_notes(contest: Contest) -> list[str]:
     """Why its scores must not be set beside those of other boards."""
     board = contest.board
-    given = [GIVEN.format(board.given)] if board.given != "none" else []
+    given = [GIVEN.format(board.evidence)] if board.given != "none" else []
     return given + ([GEOGRAPHY] if board.inputs != "standard" else [])
 
 
@@ -143,7 +143,7 @@ def other_interval(columns: Sequence[Column], interval: str) -> list[str]:
         halves = [typical_margin(contest, m, interval) for contest, m in scores if m == metric]
         if halves := sorted(filter(math.isfinite, halves)):
             ends = dict.fromkeys(f"±{margin_text(half)}" for half in (halves[0], halves[-1]))
-            sizes.append(f"{' to '.join(ends)} for {METRICS[metric].label}")
+            sizes.append(f"{' to '.join(ends)} for {columns[0].contest.metrics[metric].label}")
     over = "seeds alone" if interval == "seeds" else "test regions and seeds"
     if not sizes:
         return ["It leaves out the choice of test regions."] if interval == "regions" else []
@@ -152,7 +152,7 @@ def other_interval(columns: Sequence[Column], interval: str) -> list[str]:
 
 def fixed_note(scores: Sequence[tuple[Contest, str]]) -> list[str]:
     fixed = [(metric, name) for contest, metric in scores for name in contest.fixed_sets(metric)]
-    metrics = ", ".join(dict.fromkeys(METRICS[metric].label for metric, _ in fixed))
+    metrics = ", ".join(dict.fromkeys(scores[0][0].metrics[metric].label for metric, _ in fixed))
     sets = ", ".join(dict.fromkeys(name for _, name in fixed))
     note = f"Intervals and tests of {metrics} hold fixed the sets of one region: {sets}."
     return [note] if fixed else []

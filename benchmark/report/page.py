@@ -72,7 +72,7 @@ _SMALLEST_P = 0.001
 def leaderboard_page(contests: Sequence[Contest], links: dict[str, str]) -> str:
     """`links` are other files of the report, by their label."""
     boards = [_board(list(own)) for _, own in groupby(contests, key=lambda c: c.board)]
-    metrics = {name: asdict(m) for name, m in METRICS.items()}
+    metrics = {name: asdict(m) for c in contests for name, m in (METRICS | c.own_metrics).items()}
     data = {
         "format": FORMAT,
         "metrics": metrics,
@@ -166,7 +166,7 @@ def _paired_metrics(contest: Contest, first: Sequence[Contest]) -> Sequence[str]
 
 
 def _task(contest: Contest, details: list[dict[str, Any]], paired: Sequence[str]) -> dict[str, Any]:
-    metrics = MAIN_METRICS if contest.one_set else contest.metrics
+    metrics = [*MAIN_METRICS, *contest.own_metrics] if contest.one_set else list(contest.metrics)
 
     def row(result: Result) -> dict[str, Any]:
         shown = {

@@ -72,7 +72,9 @@ def file_stem(board: Board) -> str:
     """No suite's name has a dot, so the files of two boards never share a name."""
     parts = [slug(board.suite)] + ([f"split{board.split_seed}"] if board.split_seed != 0 else [])
     parts += [slug(board.inputs)] if board.inputs != "standard" else []
-    return ".".join(parts + ([f"given-{board.given}"] if board.given != "none" else []))
+    return ".".join(
+        parts + ([f"given-{board.given.replace('.', '_')}"] if board.given != "none" else [])
+    )
 
 
 def board_tables(contests: Sequence[Contest]) -> dict[str, list[Table]]:
@@ -81,6 +83,7 @@ def board_tables(contests: Sequence[Contest]) -> dict[str, list[Table]]:
     main = [c for c in every if any(result.whole for result in c.results.values())] or every
     found = _synthetic(main) if main[0].draws_world else _real(main)
     found["sets"] = [by_set(c, metric) for metric in SET_METRICS for c in main if c.sets]
+    found["own-metrics"] = _by_metric(main, str(main[0].board), list(main[0].own_metrics))
     found["skill"] = [] if main[0].sets else [_skill(main, skill) for skill in skills(every)]
     found["ablations"] = list(_ablations([contest for contest in contests if contest.ablated]))
     stem = file_stem(main[0].board)
@@ -91,7 +94,7 @@ def _by_metric(contests: Sequence[Contest], subject: str, metrics: Sequence[str]
     unasked = [m for m in contests[0].results if not any(c.results[m].cells for c in contests)]
     return [
         model_table(
-            f"{metric_label(metric)} on {subject}",
+            f"{metric_label(contests[0], metric)} on {subject}",
             [score_column(contest, metric, contest.label) for contest in contests],
             without=unasked,
         )
@@ -105,14 +108,16 @@ def by_set(contest: Contest, metric: str, interval: str = "seeds") -> Table:
     columns = [score_column(part, metric, name, "", interval) for name, part in parts.items()]
     own = skills([contest]) if metric == "row_kl" else []
     columns += [skill_column(contest, skill) for skill in own]
-    title = f"{metric_label(metric)} on {contest.board}: {contest.label}, by set"
+    title = f"{metric_label(contest, metric)} on {contest.board}: {contest.label}, by set"
     return model_table(title, columns, [skill.definition for skill in own], interval=interval)
 
 
 def _skill(contests: Sequence[Contest], skill: Skill) -> Table:
     parts = [contest for contest in contests if contest.label in skill.over]
     columns = [skill_column(parts[0], skill)]
-    columns += [score_column(part, "row_kl", part.label, metric_label("row_kl")) for part in parts]
+    columns += [
+        score_column(part, "row_kl", part.label, metric_label(part, "row_kl")) for part in parts
+    ]
     order = sorted(parts[0].results, key=lambda model: -skill.values.get(model, -math.inf))
     return model_table(f"Skill on {parts[0].board}", columns, [skill.definition], order)
 
@@ -131,12 +136,14 @@ def _synthetic(contests: Sequence[Contest]) -> dict[str, list[Table]]:
 def _real(contests: Sequence[Contest]) -> dict[str, list[Table]]:
     board = contests[0].board
     headline = [
-        score_column(contest, metric, metric_label(metric), contest.label)
+        score_column(contest, metric, metric_label(contest, metric), contest.label)
         for contest in contests
         for metric in HEADLINE
     ]
     scored = [contest for contest in contests if contest.scored]
-    others = [metric for metric in contests[0].metrics if metric not in HEADLINE]
+    others = [
+        metric for metric in contests[0].metrics if metric in METRICS and metric not in HEADLINE
+    ]
     return {
         "scores": [model_table(f"Test scores on {board}", headline)],
         "row-kl": _by_metric(contests, str(board), ["row_kl"]),
@@ -163,7 +170,7 @@ def _ranks(contest: Contest, metric: str) -> Table:
     def seconds(result: Result) -> str:
         return "" if result.fit_seconds is None else f"{result.fit_seconds:,.1f}"
 
-    label = METRICS[metric].label
+    label = contest.metrics[metric].label
     columns = [
         Column(Heading("Rank"), contest, lambda result: str(standings[result.model].rank or "")),
         score_column(contest, metric, "over seeds", label),
@@ -225,5 +232,5 @@ def _ablations(contests: Sequence[Contest]) -> Iterator[Table]:
                     Column(Heading("change", contest.label), contest, partial(change, effects)),
                     Column(Heading("p", contest.label), contest, partial(p_value, effects)),
                 ]
-            title = f"{metric_label(metric)} of the ablations of {full} on {own[0].board}"
+            title = f"{metric_label(own[0], metric)} of the ablations of {full} on {own[0].board}"
             yield model_table(title, columns, [note])

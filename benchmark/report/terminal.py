@@ -4,7 +4,6 @@ import math
 import textwrap
 from collections.abc import Sequence
 
-from benchmark.metrics import METRICS
 from benchmark.report.layout import fixed_note, typical_margin
 from benchmark.report.table import Value, margin_text
 from benchmark.statistics.ranks import Contest
@@ -33,7 +32,10 @@ def _wrapped(lines: Sequence[str]) -> str:
 
 def _table(contest: Contest, shown: Sequence[Result], tags: Tags) -> str:
     others = [metric for metric in _OTHERS if metric in contest.metrics]
-    rows = [["model", "Row-KL", *(METRICS[name].label for name in others), "seeds", "rank", ""]]
+    others += contest.own_metrics
+    rows = [
+        ["model", "Row-KL", *(contest.metrics[name].label for name in others), "seeds", "rank", ""]
+    ]
     for result in shown:
         first, *rest = (Value(result.estimate(metric)) for metric in ("row_kl", *others))
         scores = ["-" if first.blank else str(first), *("-" if v.blank else v.mean for v in rest)]

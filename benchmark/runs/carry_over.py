@@ -14,7 +14,7 @@ from benchmark.registry import Catalogue, Listing
 from benchmark.registry.settings import Settings, resolve
 from benchmark.runs.driver import Workers, watched
 from benchmark.runs.earlier import Archive
-from benchmark.runs.execute import versions
+from benchmark.runs.machine import versions
 from benchmark.runs.plan import Contents, Run, adapter_of
 from benchmark.store.carried import Carried, Link, Runs, placed
 from benchmark.store.folder import Folder
@@ -38,6 +38,8 @@ def _paired(stored: Record, again: Record) -> Iterator[tuple[str, Any, Any]]:
     parts = [(scores, again.tests.get(name, {})) for name, scores in stored.tests.items()]
     for before, after in [*parts, (stored.validation, again.validation)]:
         for column, values in before.items():
+            if column in stored.metrics:  # Those have fingerprints of their own.
+                continue
             if len(repeated := after.get(column, ())) != len(values):
                 yield column, values, repeated
             else:
@@ -130,7 +132,9 @@ class Restated:
         name = group.records[0].model
         if (own := group.registered or name) not in self._catalogue:
             raise InputError("it is not installed; name its file with --plugin")
-        return replace(self._catalogue[own], name=name, registered=group.registered)
+        return replace(self._catalogue[own], name=name, registered=group.registered).at(
+            group.records[0].board.given
+        )
 
     def runs(self, group: Group) -> dict[str, Run]:
         """By training set and stored variant, a run of it."""
@@ -243,7 +247,7 @@ def prove_unchanged(
     if repeats and not dry_run:
         say(f"Repeating {counted(len(repeats), 'stored run')} with the present code.")
         with contextlib.closing(watched(list(repeats.values()), workers)) as finished:
-            for again in finished:
+            for again, *_ in finished:
                 for case in (case for case in cases if again.key in case.waiting):
                     _judge(case, again, archive)
                     if case.outcome.status == "kept":

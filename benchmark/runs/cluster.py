@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import shutil
 import uuid
@@ -16,9 +17,9 @@ import distributed
 from benchmark.errors import InputError, say
 from benchmark.files import data_home, write_whole
 from benchmark.registry import Plugin, fingerprint, installed_packages
+from benchmark.runs.execute import Outcome
 from benchmark.runs.plan import Run
-from benchmark.runs.workers import Crew, Dismissed
-from benchmark.store.records import Record
+from benchmark.runs.workers import Crew, Dismissed, failed
 from benchmark.suites import prepared
 
 DATA = "data"
@@ -60,7 +61,7 @@ class Shipment:
             if model.plugin:
                 moved = Plugin(str(folder / _place(model.plugin)), model.plugin.text)
                 models[name] = replace(model, plugin=moved)
-        return [replace(run, model=models[run.model.name]) for run in self.runs]
+        return [replace(run, model=models[run.model.name].at(run.given)) for run in self.runs]
 
 
 def _place(plugin: Plugin) -> str:
@@ -81,9 +82,10 @@ def _neighbours(plugin: Plugin) -> list[Path]:
 
 
 def run_on_cluster(
-    runs: Sequence[Run], address: str, timeout: float | None
-) -> Generator[Record, None, None]:
+    fits: Sequence[Sequence[Run]], address: str, timeout: float | None
+) -> Generator[Outcome, None, None]:
     """Each run's record, as soon as it is finished. Dask repeats the runs of a lost worker."""
+    runs = [run for own in fits for run in own]
     name = f"opflow-{uuid.uuid4().hex[:12]}"
     with _connected(address) as client:
         if not client.nthreads():
@@ -97,11 +99,13 @@ def run_on_cluster(
                 f"{error}). Its scheduler and workers need this version of the benchmark, and "
                 "the workers need room for the data in their --local-directory."
             ) from None
-        keys = [f"{name}-{index}" for index in range(len(runs))]
-        pending = dict(zip(keys, runs, strict=True))
-        futures = client.map(_execute, range(len(runs)), key=keys, station=name)
+        keys = [f"{name}-{index}" for index in range(len(fits))]
+        pending = dict(zip(keys, fits, strict=True))
+        starts = itertools.accumulate(map(len, fits), initial=0)
+        parts = list(itertools.starmap(slice, itertools.pairwise(starts)))
+        futures = client.map(_execute, parts, key=keys, station=name)
         for future in distributed.as_completed(futures, loop=client.loop):
-            yield _outcome(future, pending[future.key], address)
+            yield from _outcomes(future, pending[future.key], address)
             future.release()  # Or Dask would repeat a stored run when its worker leaves.
 
 
@@ -157,10 +161,10 @@ def _connected(address: str) -> Iterator[distributed.Client]:
             client.close(timeout=2)
 
 
-def _outcome(future: distributed.Future, run: Run, address: str) -> Record:
+def _outcomes(future: distributed.Future, runs: Sequence[Run], address: str) -> list[Outcome]:
     try:
-        record: Record = future.result()
-        return record
+        outcomes: list[Outcome] = future.result()
+        return outcomes
     except distributed.KilledWorker:
         cause = "the Dask workers that tried it were lost, one after another"
     except Exception as error:
@@ -170,14 +174,14 @@ def _outcome(future: distributed.Future, run: Run, address: str) -> Record:
                 "with a running scheduler to resume."
             ) from None
         cause = f"{type(error).__name__}: {error}"
-    return run.record(status="failed", cause=cause)
+    return failed(runs, cause)
 
 
-def _execute(index: int, station: str) -> Record:
+def _execute(part: slice, station: str) -> list[Outcome]:
     here = distributed.get_worker().plugins.get(station)
     with contextlib.suppress(Dismissed):
         if isinstance(here, _Station):
-            return here.crew.execute(here.runs.result()[index])
+            return here.crew.execute(here.runs.result()[part])
     raise distributed.Reschedule  # This worker is closing, which is no fault of the run.
 
 

@@ -8,20 +8,24 @@ import sys
 import threading
 from collections import defaultdict
 from collections.abc import Generator, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import TracebackType
 
 from tqdm import tqdm
 
+from benchmark.cores import available_cores
 from benchmark.errors import InputError, need_extra, say
 from benchmark.progress import Step, progress
-from benchmark.runs.execute import check_device, execute
+from benchmark.registry.questions import OwnMetric
+from benchmark.runs.execute import FAILED, Outcome, execute, metric_codes, own_scores
+from benchmark.runs.machine import check_device
 from benchmark.runs.plan import Run, adapter_of
-from benchmark.runs.workers import Watch, available_cores, run_locally
+from benchmark.runs.workers import Watch, run_locally
 from benchmark.scoring import one_thread
+from benchmark.store import predictions
 from benchmark.store.carried import Runs
 from benchmark.store.folder import Folder
-from benchmark.store.records import Board, Record, RunKey, Timing
+from benchmark.store.records import Board, Record, RunKey, Timing, as_columns, now
 from benchmark.text import aligned, counted
 
 _SHOWN = 2
@@ -114,64 +118,111 @@ class Workers:
 
     def carry_out(
         self, runs: Sequence[Run], watch: Watch | None = None
-    ) -> Generator[Record, None, None]:
-        """Each run's record, as soon as it is finished. Closing the generator stops the rest."""
+    ) -> Generator[Outcome, None, None]:
+        """Each run's outcome, as soon as it is finished. Closing the generator stops the rest."""
+        fits: dict[tuple, list[Run]] = defaultdict(list)
+        for run in runs:
+            fits[run.fit].append(run)
         if self.debug:
-            return _run_here(runs)
+            return _run_here(list(fits.values()))
         if self.scheduler is None:
-            return run_locally(runs, self.count, self.timeout, watch)
+            return run_locally(list(fits.values()), self.count, self.timeout, watch)
         from benchmark.runs.cluster import run_on_cluster  # Dask is an extra.
 
         if self.jobs:
             say("--jobs has no effect with --scheduler: each thread there takes one run.")
-        return run_on_cluster(runs, self.scheduler, self.timeout)
+        return run_on_cluster(list(fits.values()), self.scheduler, self.timeout)
 
 
-def _run_here(runs: Sequence[Run]) -> Generator[Record, None, None]:
-    for run in runs:
-        say(f"Running {run}.")
-        adapter_of(run.model)  # Its libraries must be loaded before their threads are limited.
+def _run_here(fits: Sequence[Sequence[Run]]) -> Generator[Outcome, None, None]:
+    for runs in fits:
+        say(f"Running {runs[0]}.")
+        adapter_of(runs[0].model)  # Its libraries must be loaded before their threads are limited.
         with one_thread():
-            record = execute(run, debug=True)
-        yield record
+            outcomes = execute(runs, debug=True)
+        yield from outcomes
 
 
-def missing(runs: Sequence[Run], stored: Mapping[RunKey, Record]) -> list[Run]:
-    """The runs that were never done, that failed, or that lack the validation scores now needed."""
+def missing(runs: Sequence[Run], stored: Mapping[RunKey, Record], folder: Folder) -> list[Run]:
+    """The runs that were never done, that failed, or that lack something that is now asked for."""
 
     def serves(record: Record | None, run: Run) -> bool:
         if record is None or record.status != "ok":
             return record is not None and record.status != "failed"
+        needs_predictions = run.keeps_predictions or _unscored(run, record)
+        if needs_predictions and not predictions.is_kept(folder.path, record):
+            return False
         return bool(record.validation) or not run.chosen_among
 
     return [run for run in runs if not serves(stored.get(run.key), run)]
 
 
+def _unscored(run: Run, record: Record) -> tuple[OwnMetric, ...]:
+    tried = {name: code.removeprefix(FAILED) for name, code in record.metrics.items()}
+    return tuple(metric for metric in run.metrics if tried.get(metric.name) != metric.code)
+
+
 def complete(runs: Sequence[Run], stored: Runs, folder: Folder, workers: Workers) -> None:
     """Do the runs that `stored` lacks, adding each to it and to the folder. Hold the lock."""
-    pending = {run.key: run for run in missing(runs, stored)}
+    pending = {run.key: run for run in missing(runs, stored, folder)}
     if runs:
         say(f"{len(runs) - len(pending)} of {len(runs)} runs are already stored in {folder.path}.")
+    rescore([run for run in runs if run.key not in pending], stored, folder)
     with contextlib.closing(watched(list(pending.values()), workers)) as finished:
-        for record in finished:
-            folder.add(record)
-            stored.add(record)
+        for outcome in finished:
+            folder.add(outcome.record, outcome.predictions)
+            stored.add(outcome.record)
 
 
-def watched(runs: Sequence[Run], workers: Workers) -> Generator[Record, None, None]:
-    """Each run's record as it finishes, under a progress bar. Failures are told at once."""
+def rescore(runs: Sequence[Run], stored: Runs, folder: Folder) -> None:
+    """Add the user's new or edited metrics to stored runs, from their kept predictions."""
+    pairs = [(run, stored[run.key]) for run in runs if run.metrics]
+    pairs = [(run, one) for run, one in pairs if one.status == "ok" and _unscored(run, one)]
+    if pairs:
+        say(f"Scoring {counted(len(pairs), 'run')} from kept predictions, with no training.")
+    told: set[str] = set()
+    for run, found in pairs:
+        run, record = replace(run, metrics=_unscored(run, found)), stored.as_stored(found)
+        problems: dict[str, str] = {}
+        tests = dict(record.tests)
+        for condition, cases in run.suite.load(run.training, run.seed).tests.items():
+            scores, envs = tests[str(condition)], {case.env.name: case.env for case in cases}
+            tested = [envs[name] for name in scores["env"]]
+            both = predictions.matrices(
+                predictions.read(folder.path, record, str(condition)), tested
+            )
+            rows = [
+                own_scores(run, *two, env, problems) for two, env in zip(both, tested, strict=True)
+            ]
+            tests[str(condition)] = {**scores, **as_columns(rows)}
+        codes = record.metrics | metric_codes(run.metrics, problems)
+        folder.add(record := replace(record, tests=tests, metrics=codes, rescored=now()))
+        stored.add(record)
+        for name in problems.keys() - told:
+            told.add(name)
+            say(problems[name])
+
+
+def watched(runs: Sequence[Run], workers: Workers) -> Generator[Outcome, None, None]:
+    """Each run's outcome as it finishes, under a progress bar. Failures are told at once."""
     if not runs or workers.debug:  # A bar would draw over the debugger's prompt.
-        yield from _run_here(runs)
+        for outcome in workers.carry_out(runs) if runs else ():
+            for problem in outcome.problems:
+                say(problem)
+            yield outcome
         return
-    by_key = {run.key: run for run in runs}
+    by_key, told = {run.key: run for run in runs}, set()
     with (
         Watcher(len(runs)) as watcher,
         contextlib.closing(workers.carry_out(runs, watcher.hear)) as finished,
     ):
-        for record in finished:
-            yield record
-            failure = f"Failed: {by_key[record.key]}: " + record.cause.partition("\n")[0]
-            watcher.finish(record, failure if record.status == "failed" else "")
+        for outcome in finished:
+            yield outcome
+            record, lines = outcome.record, [one for one in outcome.problems if one not in told]
+            told.update(lines)
+            if record.status == "failed":
+                lines.append(f"Failed: {by_key[record.key]}: " + record.cause.partition("\n")[0])
+            watcher.finish(record, "\n".join(lines))
 
 
 def first_runs(runs: Sequence[Run]) -> list[Run]:
@@ -189,13 +240,13 @@ def time_runs(runs: Sequence[Run], stored: Runs, folder: Folder, workers: Worker
     A stored run keeps its scores, since another processor would change them for no good reason.
     """
     say(f"Timing {len(runs)} runs. Keep the machine free of other work.")
-    lacking = {run.key for run in missing(runs, stored)}
+    lacking = {run.key for run in missing(runs, stored, folder)}
     done: dict[tuple[Board, str], list[Record]] = defaultdict(list)
     failed = set()
     with contextlib.closing(watched(runs, workers)) as finished:
-        for record in finished:
+        for record, kept, _ in finished:
             if record.key in lacking:
-                folder.add(record)
+                folder.add(record, kept)
                 stored.add(record)
             if record.status == "ok":
                 done[record.board, record.training].append(record)
@@ -208,10 +259,14 @@ def time_runs(runs: Sequence[Run], stored: Runs, folder: Folder, workers: Worker
 
 
 def forecast(
-    runs: Sequence[Run], stored: Mapping[RunKey, Record], jobs: int, again: Sequence[Run] = ()
+    runs: Sequence[Run],
+    stored: Mapping[RunKey, Record],
+    folder: Folder,
+    jobs: int,
+    again: Sequence[Run] = (),
 ) -> str:
     """Runs that are to be done `again` count as missing."""
-    pending = list(dict.fromkeys(run.key for run in [*again, *missing(runs, stored)]))
+    pending = list(dict.fromkeys(run.key for run in [*again, *missing(runs, stored, folder)]))
     if not pending:
         return f"Nothing is missing: all {len(runs)} runs are stored."
     typical = _typical_seconds(stored)
@@ -220,7 +275,8 @@ def forecast(
         groups[key.board.suite, key.model].append(key)
     rows, known = [["suite", "model", "trained on", "missing", "core time"]], []
     for group, keys in groups.items():
-        seconds = [_first(typical, _likenesses(key)) for key in keys] if group in typical else []
+        fits = {(key.training, key.seed): key for key in keys}.values()  # Levels share a fit.
+        seconds = [_first(typical, _likenesses(key)) for key in fits] if group in typical else []
         known += seconds
         tasks = dict.fromkeys(key.training.split("/")[0].split("@")[0] for key in keys)
         time = tqdm.format_interval(sum(seconds)) if seconds else "unknown"
@@ -229,9 +285,24 @@ def forecast(
     if known:
         workers = min(jobs, len(pending))
         total = tqdm.format_interval(max(sum(known) / workers, *known))
-        rest = "" if len(known) == len(pending) else ", plus the models that never ran here"
+        rest = "" if typical.keys() >= groups.keys() else ", plus the models that never ran here"
         lines.append(f"Estimated time on {counted(workers, 'worker')}: {total}{rest}.")
+    wanted = set(pending)
+    if kept := [run for run in runs if run.keeps_predictions and run.key in wanted]:
+        lines.append(f"Their predictions will take about {_disk(kept)}.")
     return "\n".join(lines)
+
+
+def _disk(runs: Sequence[Run]) -> str:
+    pairs: dict[tuple[Board, str], int] = {}
+    for run in runs:
+        if (key := (run.board, run.training.name)) not in pairs:
+            tests = run.suite.load(run.training, run.seed).tests.values()
+            pairs[key] = sum(int(case.env.candidates.sum()) for cases in tests for case in cases)
+    size = sum(
+        pairs[run.board, run.training.name] * predictions.BYTES_PER_PAIR + 2000 for run in runs
+    )
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.3g} MB"
 
 
 def _likenesses(key: RunKey) -> list[Hashable]:

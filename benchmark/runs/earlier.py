@@ -38,10 +38,13 @@ with contextlib.redirect_stdout(sys.stderr):
         model, settings = job["model"], {job["model"]: job["settings"]}
         order = Order([model], [job["task"]], 1, job["seed"], settings, given=job["given"])
         runs = plan(find_suite(*job["suite"]), order, catalogue).runs
-        (record,) = Workers(1).carry_out([r for r in runs if r.training.name == job["training"]])
-        answer = vars(record)
+        (done,) = Workers(1).carry_out([r for r in runs if r.training.name == job["training"]])
+        answer = vars(getattr(done, "record", done))
     else:
-        answer = {m: catalogue[m].fingerprint() for m in job["models"] if m in catalogue}
+        answer = {
+            name: [one.fingerprint(), one.at("margins").fingerprint() if hasattr(one, "at") else ""]
+            for name, one in catalogue.items() if name in job["models"]
+        }
 print(json.dumps(answer))
 """
 
@@ -54,8 +57,8 @@ class Version:
     root: Path | None
     """None for the installed benchmark."""
     plugins: list[str]
-    codes: dict[str, str] = field(default_factory=dict)
-    """By model, its fingerprint as that version works it out."""
+    codes: dict[str, list[str]] = field(default_factory=dict)
+    """By model, its fingerprints as that version works them out: without evidence, and with."""
 
     def ask(self, **job: Any) -> Any:
         """What the program answers under this version; None if it does not run."""
@@ -114,12 +117,12 @@ class Archive:
     def find(self, model: str, code: str) -> Version | None:
         """A version whose model has this fingerprint."""
         for version in self._found:
-            if version.codes.get(model) == code:
+            if code in version.codes.get(model, ()):
                 return version
         for version in self._rest:
             version.codes = version.ask(models=self._models) or {}
             self._found.append(version)
-            if version.codes.get(model) == code:
+            if code in version.codes.get(model, ()):
                 return version
         return None
 

@@ -1,154 +1,170 @@
-"""Carrying out a run in this process, and what it records about the machine."""
+"""Carrying out runs, inside a worker or, for debugging, in the user's own process."""
 
 import contextlib
-import functools
 import json
 import math
-import platform
-import re
 import sys
-import time
 import traceback
-from collections.abc import Callable
-from importlib import metadata
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmark.contract import Adapter, NotApplicable
+from benchmark.contract import Adapter, Array, Environment, NotApplicable
 from benchmark.errors import InputError, located
+from benchmark.evidence import inform, survey_rate
 from benchmark.progress import Step, listening
-from benchmark.registry import Listing, fingerprint, reads
+from benchmark.registry import fingerprint, reads
+from benchmark.registry.questions import OwnMetric
+from benchmark.runs.machine import (
+    Stopwatch,
+    device_used,
+    peak_memory_mb,
+    reset_peak_memory,
+    versions,
+)
 from benchmark.runs.plan import Contents, Run, adapter_of
-from benchmark.scoring import InvalidPrediction, fit_and_score
+from benchmark.scoring import (
+    Case,
+    Fitted,
+    Informed,
+    InvalidPrediction,
+    Prediction,
+    Scored,
+    at_work,
+    fit_and_score,
+)
+from benchmark.store import predictions
 from benchmark.store.records import Record, as_columns, now
 from benchmark.suites import prepared
 
-_LIBRARIES = (
-    "opflow-benchmark",
-    "numpy",
-    "scipy",
-    "scikit-learn",
-    "torch",
-    "torch-geometric",
-    "xgboost",
-    "xgboost-cpu",
-)
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    found = {
-        "python": platform.python_version(),
-        "platform": f"{sys.platform}-{platform.machine()}",
-        "processor": _cpu_info("model name") or platform.processor(),
-    }
-    # Virtual machines give one name to processors of several generations.
-    if family := _cpu_info("cpu family"):
-        found["processor-generation"] = f"family {family}, model {_cpu_info('model')}"
-    for library in _LIBRARIES:
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            found[library] = metadata.version(library)
-    return found
-
-
-def _cpu_info(field: str) -> str:
-    with contextlib.suppress(OSError):
-        if found := re.search(rf"^{field}\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.M):
-            return found[1]
-    return ""
-
-
-class Stopwatch:
-    """Wall and processor seconds, summed over the `with` blocks that it timed."""
-
-    wall = cpu = 0.0
-
-    def __enter__(self) -> None:
-        self._started = time.perf_counter(), time.process_time()
-
-    def __exit__(self, *_: object) -> None:
-        self.wall = round(self.wall + time.perf_counter() - self._started[0], 6)
-        self.cpu = round(self.cpu + time.process_time() - self._started[1], 6)
-
-
-def reset_peak_memory() -> None:
-    """Start a new high-water mark. Only Linux can; elsewhere the peak is the worker's so far."""
-    with contextlib.suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")
-
-
-def peak_memory_mb() -> float | None:
-    """The most resident memory of this process, libraries and mapped data included."""
-    with contextlib.suppress(OSError):
-        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
-            return round(int(found[1]) / 1024, 1)
-    if sys.platform == "win32":
-        return None
-    import resource
-
-    unit = 1024**2 if sys.platform == "darwin" else 1024
-    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit, 1)
-
-
-CPU = "cpu"
-
-
-def check_device(device: str) -> None:
-    if device == CPU:
-        return
-    import torch  # It takes seconds to load.
-
-    try:
-        torch.ones(1, device=device).item()
-    except Exception as error:  # Each kind of device has an error of its own.
-        cause = str(error).partition("\n")[0][:100].rstrip(".")
-        raise InputError(
-            f"--device {device}: PyTorch cannot use that device here ({cause}). Leave out --device."
-        ) from None
-
-
-def device_used(model: Listing, device: str) -> str:
-    """Where a run on this machine takes place. Laws and trees stay on the processor."""
-    check_device(device)
-    return device if device == CPU or model.uses_device() else CPU
-
-
+FAILED = "failed:"
 _LONGEST_CURVE = 200
 _loaded_code: dict[str, dict[str, str]] = {}
 _checked_data: set[tuple[str, str]] = set()
 
 
-def execute(run: Run, on_start: Callable[[], None] = lambda: None, debug: bool = False) -> Record:
-    """Fit and score. Whatever the model raises ends in the record, unless `debug` lets it through.
+class Outcome(NamedTuple):
+    record: Record
+    predictions: bytes = b""
+    """The content of their file, if they are to be kept."""
+    problems: tuple[str, ...] = ()
+    """Why metrics of the user's have no score."""
+
+
+def execute(
+    runs: Sequence[Run], on_start: Callable[[], None] = lambda: None, debug: bool = False
+) -> list[Outcome]:
+    """Fit once, and score at each run's level of evidence. Whatever the model raises ends in the
+    records, unless `debug` lets it through.
 
     `on_start` is called once the imports, which only a worker's first run pays for, are done.
     """
-    record = run.record(versions=versions())
+    run, levels = runs[0], [_Level(one, debug) for one in runs]
     total, fitting, predicting = Stopwatch(), Stopwatch(), Stopwatch()
+    curve: list[list[float]] = []
     reset_peak_memory()
     try:
         # Standard output is for results, whatever a model prints. A debugger needs it, though.
         with contextlib.redirect_stdout(sys.stdout if debug else sys.stderr):
-            model, record.sources = load_model(run)
+            for level in levels:
+                model, level.record.sources = load_model(level.run)
+                level.record.device = device_used(run.model, run.device)
             _check_contents(run)
             run.model.check_reads()
-            record.device = device_used(run.model, run.device)
             on_start()
-            with total, listening(lambda step: _extend(record.curve, step)):
-                _fit_and_score(model, run, record, fitting, predicting)
-    except NotApplicable as reason:
-        record.status, record.cause = "not-applicable", str(reason)
+            with total, listening(lambda step: _extend(curve, step)):
+                _fit_and_score(model, levels, fitting, predicting)
     except BaseException as error:  # Ctrl-C never reaches a worker.
-        if debug:
-            raise
-        plain = isinstance(error, InvalidPrediction | InputError)
-        record.status, record.cause = "failed", str(error) if plain else _cause(error)
-    record.curve = record.curve[:: math.ceil(len(record.curve) / _LONGEST_CURVE) or 1]
-    record.fit_seconds, record.fit_cpu_seconds = fitting.wall, fitting.cpu
-    record.predict_seconds, record.predict_cpu_seconds = predicting.wall, predicting.cpu
-    record.total_seconds = total.wall
-    record.peak_memory_mb = peak_memory_mb()
-    record.finished = now()
-    return record
+        for level in levels:
+            level.fail(error)
+    for record in (level.record for level in levels):
+        record.curve = curve[:: math.ceil(len(curve) / _LONGEST_CURVE) or 1]
+        record.fit_seconds, record.fit_cpu_seconds = fitting.wall, fitting.cpu
+        record.predict_seconds, record.predict_cpu_seconds = predicting.wall, predicting.cpu
+        record.total_seconds, record.peak_memory_mb = total.wall, peak_memory_mb()
+        record.finished = now()
+    return [level.outcome() for level in levels]
+
+
+class _Level:
+    """One run's part in a shared fit. If its update or a metric fails, the others go on."""
+
+    def __init__(self, run: Run, debug: bool) -> None:
+        self.run, self.debug, self.record = run, debug, run.record(versions=versions())
+        self.tested: list[tuple[str, Case]] = []
+        """Each condition's test cases."""
+        self.kept: dict[Case, Informed] = {}
+        self.problems: dict[str, str] = {}
+
+    def __call__(self, fitted: Fitted, prediction: Prediction, case: Case) -> Informed | None:
+        run, is_test = self.run, any(case is one for _, one in self.tested)
+        unsurveyed = survey_rate(run.given) and case.env.group in run.suite.unsurveyed
+        if unsurveyed or self.record.status != "ok" or not (is_test or run.validates):
+            return None
+        try:
+            informed = inform(run.given, fitted, prediction, case, run.seed)
+        except Exception as error:
+            self.fail(error)
+            return None
+        if is_test and run.keeps_predictions:
+            self.kept[case] = informed
+        if not (is_test and run.metrics):
+            return informed
+        counts = predictions.kept_counts(informed)
+        own = own_scores(run, counts, informed.case.flows, case.env, self.problems)
+        return informed._replace(columns={**informed.columns, **own})
+
+    def fail(self, error: BaseException) -> None:
+        if isinstance(error, NotApplicable):
+            self.record.status, self.record.cause = "not-applicable", str(error)
+        elif self.debug:
+            raise error
+        else:
+            plain = isinstance(error, InvalidPrediction | InputError)
+            self.record.status, self.record.cause = "failed", str(error) if plain else _cause(error)
+
+    def store(self, scored: Scored) -> None:
+        record = self.record
+        record.diagnostics = json.loads(
+            json.dumps(scored.diagnostics, default=lambda x: x.tolist())
+        )
+        record.validation = as_columns(scored.validation)
+        record.tests = {condition: as_columns(rows) for condition, rows in scored.tests.items()}
+        record.origin_scores = {
+            condition: {env: as_columns(rows) for env, rows in envs.items()}
+            for condition, envs in scored.origins.items()
+        }
+        record.metrics = metric_codes(self.run.metrics, self.problems)
+
+    def outcome(self) -> Outcome:
+        tested = [(name, self.kept[case]) for name, case in self.tested if case in self.kept]
+        kept = predictions.as_bytes(tested) if tested and self.record.status == "ok" else b""
+        return Outcome(self.record, kept, tuple(self.problems.values()))
+
+
+def own_scores(
+    run: Run,
+    predicted: Array,
+    observed: Array,
+    env: Environment,
+    problems: dict[str, str],
+) -> dict[str, float]:
+    """One environment's scores on the user's metrics. One that raises is entered in `problems`."""
+    found = dict.fromkeys((metric.name for metric in run.metrics), math.nan)
+    for metric in (metric for metric in run.metrics if metric.name not in problems):
+        try:
+            with at_work(run.seed), reads.watching(""):  # What it reads is no part of the model.
+                found[metric.name] = metric.of(predicted, observed, env)
+        except (Exception, SystemExit) as error:
+            problems[metric.name] = (
+                f"The metric {metric.name} fails on {env.name}: {located(error)}"
+            )
+    return found
+
+
+def metric_codes(metrics: Sequence[OwnMetric], problems: Collection[str]) -> dict[str, str]:
+    """A metric that failed has been tried, but its mean over the other regions must never show."""
+    return {m.name: FAILED + m.code if m.name in problems else m.code for m in metrics}
 
 
 def _extend(curve: list[list[float]], step: Step) -> None:
@@ -159,7 +175,7 @@ def _extend(curve: list[list[float]], step: Step) -> None:
 def load_model(run: Run) -> tuple[type[Adapter], dict[str, str]]:
     """The run's class and sources, if this process holds the code that the driver saw."""
     listing, model = run.model, adapter_of(run.model)
-    key = listing.live.digest if listing.live else listing.module
+    key = f"{listing.live.digest if listing.live else listing.module} {listing.given}"
     if key not in _loaded_code:
         _loaded_code[key] = listing.code_sources()
     sources = _loaded_code[key] | fingerprint.file_sources(*listing.declared_files())
@@ -189,31 +205,30 @@ def _check_contents(run: Run) -> None:
 
 
 def _fit_and_score(
-    adapter: type[Adapter], run: Run, record: Record, fitting: Stopwatch, predicting: Stopwatch
+    adapter: type[Adapter], levels: Sequence[_Level], fitting: Stopwatch, predicting: Stopwatch
 ) -> None:
+    run = levels[0].run
     split = run.suite.load(run.training, run.seed)
     _check_contents(run)  # Again, since the data may have been replaced just now.
+    for level in levels:
+        level.tested = [(str(c), case) for c, cases in split.tests.items() for case in cases]
     with reads.watching(run.model.module):
         scored = fit_and_score(
             adapter,
             run.settings,
             split,
+            levels,
             seed=run.seed,
             device=run.device,
-            given=run.given,
-            validates=run.validates,
+            validates=any(level.run.validates for level in levels),
             averages_groups=bool(run.suite.averages_groups),
             fitting=fitting,
             predicting=predicting,
         )
     run.model.check_reads()
-    record.diagnostics = json.loads(json.dumps(scored.diagnostics, default=lambda x: x.tolist()))
-    record.validation = as_columns(scored.validation)
-    record.tests = {condition: as_columns(rows) for condition, rows in scored.tests.items()}
-    record.origin_scores = {
-        condition: {env: as_columns(rows) for env, rows in envs.items()}
-        for condition, envs in scored.origins.items()
-    }
+    for level, own in zip(levels, scored, strict=True):
+        if level.record.status == "ok":
+            level.store(own)
 
 
 def _cause(error: BaseException) -> str:

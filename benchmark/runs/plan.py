@@ -12,14 +12,23 @@ import numpy as np
 
 from benchmark.contract import Adapter, Array, Environment, Observation, Selection, only_allocates
 from benchmark.errors import InputError, say, unknown
-from benchmark.evidence import Given
+from benchmark.evidence import survey_rate
 from benchmark.files import digest_of
 from benchmark.registry import Catalogue, Listing
+from benchmark.registry.questions import OwnMetric, OwnTask
 from benchmark.registry.settings import Settings, resolve
 from benchmark.scoring import Case
 from benchmark.store.records import About, Board, Entry, Record, Request, RunKey, variant_of
-from benchmark.suites import Condition, Suite, TrainingSet, find_suites, prepared
+from benchmark.suites import (
+    Condition,
+    Suite,
+    TrainingSet,
+    find_suites,
+    prepared,
+    suite_names,
+)
 from benchmark.suites.overlap import why_unfit
+from benchmark.suites.real import RealSuite
 
 PROBE = 7919
 """The seed that is loaded. Where seeds draw the data, the suite's own digest covers the others."""
@@ -42,8 +51,14 @@ class Contents:
 
     def __init__(self) -> None:
         self._known: dict[tuple, tuple[weakref.ref, str]] = {}
+        self._sets: dict[tuple[Board, str], str] = {}
 
     def data(self, suite: Suite, training: TrainingSet) -> str:
+        if (key := (Board.of(suite), training.name)) not in self._sets:
+            self._sets[key] = self._loaded(suite, training)
+        return self._sets[key]
+
+    def _loaded(self, suite: Suite, training: TrainingSet) -> str:
         split = suite.load(training, PROBE)
         train, val = ([self._seen(seen) for seen in part] for part in (split.train, split.val))
         tests = {str(c): [self._case(case) for case in cases] for c, cases in split.tests.items()}
@@ -98,13 +113,21 @@ class Run:
     settings: Settings
     code: str
     data: str
-    given: Given = "none"
+    given: str = "none"
     device: str = "cpu"
     validates: bool = True
     """Score the validation environments too. On fixed data that can be half of all prediction, so
     after a command's first seed only the members of selection rules do."""
     chosen_among: bool = False
     """A selection rule needs those validation scores."""
+    metrics: tuple[OwnMetric, ...] = ()
+    keeps_predictions: bool = False
+
+    @property
+    def fit(self) -> tuple[Any, ...]:
+        """Runs that agree in this differ only in their evidence, and share one fit."""
+        where = self.board._replace(given="none"), self.training.name, self.data
+        return *where, self.model.name, digest_of(self.settings), self.seed, self.device
 
     @property
     def board(self) -> Board:
@@ -138,12 +161,13 @@ class Order:
     """By model."""
     tuned: Mapping[str, Mapping[str, Settings]] = field(default_factory=dict)
     """By model and training set; `settings` overrides these."""
-    given: Given = "none"
+    given: str = "none"
     device: str = "cpu"
     rows: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By model, the rows that stand in its place, as in a sweep."""
     trials: Mapping[str, int] = field(default_factory=dict)
     """By model, how many trials `tuned` was chosen from."""
+    keep_predictions: bool = False
 
 
 @dataclass
@@ -212,11 +236,25 @@ def checked_lineup(suite: Suite, order: Order, catalogue: Catalogue) -> dict[str
     return lineup
 
 
+def tasks_of(suite: Suite, catalogue: Catalogue) -> list[OwnTask]:
+    return [task for task in catalogue.tasks.values() if task.suite == suite.name]
+
+
 def checked_orders(
     name: str, split_seed: int, order: Order, catalogue: Catalogue, inputs: str = "standard"
 ) -> list[tuple[Suite, Order]]:
     """Each suite behind a name with its share of the tasks, checked before any data is fetched."""
     suites = find_suites(name, split_seed, inputs)
+    for named, task in catalogue.tasks:
+        if named not in (real := {*suite_names(), *prepared.names()}):
+            raise InputError(f"The task {task}: {unknown('suite', named, real)}")
+    for suite in suites:
+        if names := [task.name for task in tasks_of(suite, catalogue)]:
+            if not isinstance(suite, RealSuite):
+                raise InputError(
+                    f"The task {names[0]} needs real regions, which {suite.name} lacks."
+                )
+            suite.name_tasks(names)
     known = [task for suite in suites for task in suite.tasks()]
     for task in order.tasks or ():
         if task not in known:
@@ -232,12 +270,19 @@ def checked_orders(
     return orders
 
 
-def with_data(orders: Sequence[tuple[Suite, Order]], fetch: bool) -> list[tuple[Suite, Order]]:
+def with_data(
+    orders: Sequence[tuple[Suite, Order]], catalogue: Catalogue, fetch: bool
+) -> list[tuple[Suite, Order]]:
     """The orders, their data prepared. Without `fetch`, suites that would download are left out."""
     ready = []
     for suite, order in orders:
         if fetch or not suite.data_set or suite.data_set in prepared.names():
             suite.prepare()
+            if isinstance(suite, RealSuite):
+                asked = [
+                    t for t in tasks_of(suite, catalogue) if t.name in (order.tasks or [t.name])
+                ]
+                suite.divide(asked)
             ready.append((suite, order))
             continue
         problem = (
@@ -250,69 +295,77 @@ def with_data(orders: Sequence[tuple[Suite, Order]], fetch: bool) -> list[tuple[
     return ready
 
 
-def plan(suite: Suite, order: Order, catalogue: Catalogue) -> Plan:
+def plan(
+    suite: Suite, order: Order, catalogue: Catalogue, contents: Contents | None = None
+) -> Plan:
     """The runs of an order, each cell's first seed first. The suite's data must be prepared."""
-    board, contents = Board.of(suite, order.given), Contents()
-    lineup = checked_lineup(suite, order, catalogue)
+    lineup, contents = checked_lineup(suite, order, catalogue), contents or Contents()
     about = {name: describe(catalogue[name]) for name in lineup}
     asked = {condition for conditions in lineup.values() for condition in conditions}
+    surveyed = bool(survey_rate(order.given))
+    left_out = set(suite.unsurveyed if surveyed else ())
     digests = {
-        t: contents.data(suite, t) for t in suite.training_sets() if asked & set(t.conditions)
+        training: contents.data(suite, training)
+        for training in suite.training_sets()
+        if asked & set(training.conditions)
+        and not (left_out and left_out.issuperset(suite.sets_of(training)))
     }
     every_seed = range(order.first_seed, order.first_seed + (order.seeds or suite.default_seeds))
     chosen_among = {member for one in about.values() for member in one.members}
-    for listing in catalogue.values():
-        chosen_among.update(listing.members)
+    chosen_among.update(member for listing in catalogue.values() for member in listing.members)
+
     planned = Plan(data={training.name: data for training, data in digests.items()})
     for name, conditions in lineup.items():
-        if members := [about[member] for member in about[name].members]:
-            about[name].deterministic = all(member.deterministic for member in members)
-            about[name].allocates_only = all(member.allocates_only for member in members)
-        once = about[name].deterministic and not suite.draws_world
-        seeds = [0] if once else list(every_seed)
+        listing, own = catalogue[name].at(order.given), about[name]
+        if needs_survey(listing) and not surveyed:
+            continue
+        if members := [about[member] for member in own.members]:
+            own.allocates_only = all(member.allocates_only for member in members)
+            own.deterministic = all(member.deterministic for member in members)
+        own.deterministic &= not surveyed  # The seed draws the survey.
+        seeds = [0] if own.deterministic and not suite.draws_world else list(every_seed)
         requests = {c: Request(c.task, c.severity, {}, seeds) for c in conditions}
-        code = catalogue[name].fingerprint()
-        unfit = why_unfit(about[name].trained_on, suite)
+        fitted, code = not (members or why_unfit(own.trained_on, suite)), listing.fingerprint()
+        runs = []
         for training, data in digests.items():
             served = [requests[c] for c in training.conditions if c in requests]
-            variant = ""
-            changed: Settings = {}
-            amended: list[str] = []
-            if served and not (members or unfit):
-                settings, changed = _settings(catalogue[name], suite, training, order)
-                amended = _amended(catalogue[name], suite, training)
-                variant = variant_of(code, settings, data)
-                shared = (settings, code, data, order.given, order.device)
-                member = name in chosen_among
-                always = suite.draws_world or member
-                planned.runs += [
-                    Run(
-                        suite,
-                        training,
-                        catalogue[name],
-                        s,
-                        *shared,
-                        always or s == seeds[0],
-                        member,
-                    )
-                    for s in seeds
-                ]
             for request in served:
-                request.variants[training.name] = variant
+                request.variants[training.name] = ""
+                if task := catalogue.tasks.get((suite.name, request.task)):
+                    request.task_code, request.task_meaning = task.code, task.meaning
+                    request.sets = [one for one in suite.sets_of(training) if one not in left_out]
+            if not (served and fitted):
+                continue
+            settings, changed = _settings(listing, suite, training, order)
+            for request in served:
+                request.variants[training.name] = variant_of(code, settings, data)
                 request.changed |= changed
-                request.of_task = sorted({*request.of_task, *amended})
-                request.by_hand |= {
-                    k: changed[k] for k in order.settings.get(name, {}) if k in changed
-                }
-        used = [run.settings for run in planned.runs if run.model.name == name]
-        about[name].notes = row_notes(catalogue[name], used)
-        about[name].trials = order.trials.get(name) or _shipped_trials(catalogue[name], suite)
-        entry = Entry(board, name, about[name], list(requests.values()), suite.draws_world)
+                request.of_task = sorted({*request.of_task, *_amended(listing, suite, training)})
+                by_hand = order.settings.get(name, {}).keys() & changed.keys()
+                request.by_hand |= {key: changed[key] for key in sorted(by_hand)}
+            first = Run(suite, training, listing, seeds[0], settings, code, data, order.given)
+            first = replace(first, device=order.device, chosen_among=name in chosen_among)
+            first = replace(
+                first,
+                metrics=tuple(catalogue.metrics.values()),
+                keeps_predictions=order.keep_predictions,
+            )
+            always = suite.draws_world or first.chosen_among
+            runs += [first, *(replace(first, seed=s, validates=always) for s in seeds[1:])]
+        own.notes = row_notes(listing, [run.settings for run in runs])
+        own.trials = order.trials.get(name) or _shipped_trials(listing, suite)
+        cells = [request for request in requests.values() if request.variants]
+        entry = Entry(Board.of(suite, order.given), name, own, cells, suite.draws_world)
         entry.presets = list(dict.fromkeys(suite.presets))
-        entry.averages_groups = list(suite.averages_groups)
-        planned.entries.append(entry)
+        entry.averages_groups = [one for one in suite.averages_groups if one not in left_out]
+        planned.runs += runs
+        planned.entries += [entry] if cells else []
     planned.runs.sort(key=lambda run: run.seed)
     return planned
+
+
+def needs_survey(listing: Listing) -> bool:
+    return bool(listing.declared.values.get("needs_survey"))
 
 
 def _shipped_trials(listing: Listing, suite: Suite) -> int | None:

@@ -20,10 +20,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import IO, Any
 
 from benchmark.errors import InputError
-from benchmark.progress import Step
+from benchmark.progress import Step, listening
+from benchmark.runs.execute import Outcome, execute
 from benchmark.runs.plan import Run
 from benchmark.scoring import ONE_THREAD
-from benchmark.store.records import Record
 
 # By default glibc returns each training step's tensors to the system, and faults them in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
@@ -32,20 +32,18 @@ Watch = Callable[[Run, Step | None], None]
 _Process = subprocess.Popen[bytes]
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def failed(runs: Sequence[Run], cause: str) -> list[Outcome]:
+    return [Outcome(run.record(status="failed", cause=cause)) for run in runs]
 
 
 def run_locally(
-    runs: Sequence[Run], jobs: int, timeout: float | None, watch: Watch | None = None
-) -> Generator[Record, None, None]:
-    """Each run's record, as soon as it is finished."""
+    fits: Sequence[Sequence[Run]], jobs: int, timeout: float | None, watch: Watch | None = None
+) -> Generator[Outcome, None, None]:
+    """Each run's outcome, as soon as it is finished."""
     crew, threads = Crew(timeout), ThreadPoolExecutor(jobs)
     try:
-        for future in as_completed([threads.submit(crew.execute, run, watch) for run in runs]):
-            yield future.result()
+        for future in as_completed([threads.submit(crew.execute, runs, watch) for runs in fits]):
+            yield from future.result()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         crew.dismiss()
@@ -68,8 +66,8 @@ class Crew:
         self._lock = threading.Lock()
         self._dismissed = False
 
-    def execute(self, run: Run, watch: Watch | None = None) -> Record:
-        """The run's record; a failed one if its process ended or ran out of time."""
+    def execute(self, runs: Sequence[Run], watch: Watch | None = None) -> list[Outcome]:
+        """The outcomes of one fit's runs; failed ones if the process ended or ran out of time."""
         process, late = self._process(), threading.Event()
         assert process.stdin and process.stdout
 
@@ -80,28 +78,28 @@ class Crew:
         timer = threading.Timer(min(self._timeout or 0, threading.TIMEOUT_MAX), expire)
         try:
             # Pickled twice, so that the worker's listening thread never has to import anything.
-            pickle.dump(pickle.dumps(run), process.stdin)
+            pickle.dump(pickle.dumps(runs), process.stdin)
             process.stdin.flush()
-            while not isinstance(record := pickle.load(process.stdout), Record):
-                if record is None and self._timeout:
+            while not isinstance(reply := pickle.load(process.stdout), list):
+                if reply is None and self._timeout:
                     timer.start()
                 if watch:
-                    watch(run, record)
+                    watch(runs[0], reply)
         except (OSError, ValueError, EOFError, pickle.UnpicklingError):
-            record = None
+            reply = None
         finally:
             timer.cancel()
             if timer.is_alive():
                 timer.join()
         if self._dismissed:
             raise Dismissed
-        if record is None or late.is_set():
+        if reply is None or late.is_set():
             _bury(process)
         if late.is_set():
             cause = f"it ran past --timeout {self._timeout:g} seconds"
         else:
             cause = f"its worker process ended ({_ending(process)})"
-        return record or run.record(status="failed", cause=cause)
+        return reply or failed(runs, cause)
 
     def dismiss(self) -> None:
         """End every process at once."""
@@ -173,10 +171,6 @@ def main() -> None:
     pending: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, pending), daemon=True).start()
 
-    # Only now can nothing print into the pipe.
-    from benchmark.progress import Step, listening
-    from benchmark.runs.execute import execute
-
     def send(reply: Any = None) -> None:
         try:
             pickle.dump(reply, replies)
@@ -194,9 +188,9 @@ def main() -> None:
 
     try:
         while True:
-            run = pickle.loads(pending.get())
+            runs = pickle.loads(pending.get())
             with listening(tell):
-                send(execute(run, on_start=send))
+                send(execute(runs, on_start=send))
     except Exception:
         traceback.print_exc()
         os._exit(1)  # An orderly exit would wait for any thread that a model left running.

@@ -2,10 +2,8 @@
 
 import contextlib
 import dataclasses
-import random
-import sys
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +18,7 @@ from benchmark.saving import container
 from benchmark.saving.identity import Identity, own_code
 from benchmark.saving.state import CannotSave, Needed, Unavailable, Writer, restore
 from benchmark.saving.training import Training
-from benchmark.scoring import Fitted, Prediction, one_thread
+from benchmark.scoring import Fitted, Prediction, at_work
 
 _SELF_CHECK = "self-check"
 ZONES = 9
@@ -98,21 +96,6 @@ _HOW_TO_MEND = (
     "Keep what prediction needs as numbers, arrays, layers or objects of your own classes, or "
     "define __getstate__ and __setstate__ as you would for `copy`."
 )
-
-
-@contextlib.contextmanager
-def at_work(seed: int) -> Iterator[None]:
-    """As in a worker: one thread and seeded global generators. Both are put back afterwards."""
-    with contextlib.ExitStack() as undo:
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(np.random.set_state, np.random.get_state())
-        random.seed(seed)
-        np.random.seed(seed)
-        if torch := sys.modules.get("torch"):
-            undo.callback(torch.set_rng_state, torch.get_rng_state())
-            torch.manual_seed(seed)
-        with one_thread(), contextlib.redirect_stdout(sys.stderr):
-            yield
 
 
 def between_zones(env: Environment) -> Environment:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmark.contract import Array
-from benchmark.metrics import METRICS
 from benchmark.statistics.cells import Cell
 from benchmark.statistics.comparisons import Estimate, seed_interval
 
@@ -24,7 +23,7 @@ class Part(NamedTuple):
 def breakdowns(cell: Cell, metric: str) -> list[Part]:
     """Each part's plain mean over its environments, whichever fold they are in."""
     values = cell.matrix(metric)
-    if cell.entry.averages_groups:  # Any other part would mix sets that weigh differently.
+    if cell.sets:  # Any other part would mix sets that weigh differently.
         return list(_parts("group", values, cell.described("group")))
     size = np.array(list(SIZES))[np.searchsorted(list(SIZES.values()), cell.described("zones"))]
     folds = [record.fold for record in next(iter(cell.runs.values()))]
@@ -39,7 +38,7 @@ def breakdowns(cell: Cell, metric: str) -> list[Part]:
         origins = np.array(cell.described("origins"), float)
         found.append(Part("origin", "all", len(origins), _weighted(values, origins)))
     if len(fold_parts) > 1:
-        sign = -1 if METRICS[metric].higher_is_better else 1
+        sign = -1 if cell.metrics[metric].higher_is_better else 1
         worst = max(fold_parts, key=lambda part: sign * part.estimate.mean)
         found.append(worst._replace(by="worst fold"))
     return found

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmark.contract import Array
 from benchmark.files import digest_of
-from benchmark.metrics import METRICS
+from benchmark.metrics import METRICS, Metric
 from benchmark.registry import family_rank
 from benchmark.store.records import (
     TRIALS,
@@ -61,11 +61,13 @@ class Cell:
     """It comes from the published scores, and not from the user's folder."""
     timings: Mapping[str, Timing] = field(default_factory=dict, repr=False)
     """By training set, the timing runs of its board."""
+    own_metrics: Mapping[str, tuple[Metric, str]] = field(default_factory=dict, repr=False)
+    """The user's, each with the code whose scores count."""
     _values: dict[str, dict[int, float]] = field(default_factory=dict, repr=False)
     _matrices: dict[str, Array] = field(default_factory=dict, repr=False)
     _described: dict[str, list[Any]] = field(default_factory=dict, repr=False)
     _set_means: dict[tuple[int, str], dict[str, float]] = field(default_factory=dict, repr=False)
-    """By seed and metric. Like the matrices, they also serve the cells that `of_set` makes."""
+    """By seed and metric. Like the matrices, they also serve the cells that `of_sets` makes."""
 
     @property
     def board(self) -> Board:
@@ -97,10 +99,10 @@ class Cell:
     @cached_property
     def lacking(self) -> list[str]:
         """The sets that its score averages over, but that its runs were not tested on."""
-        if not (self.runs and self.entry.averages_groups):
+        if not (self.runs and self.sets):
             return []
         tested = set(self.described("group"))
-        return [name for name in self.entry.averages_groups if name not in tested]
+        return [name for name in self.sets if name not in tested]
 
     @property
     def timed(self) -> bool:
@@ -110,15 +112,24 @@ class Cell:
             for training, variant in self.request.variants.items()
         )
 
-    def of_set(self, name: str) -> "Cell":
-        """The same runs, scored on one of the sets alone."""
-        return replace(self, entry=replace(self.entry, averages_groups=[name]), _values={})
+    @property
+    def sets(self) -> list[str]:
+        """If there are any, its score is the plain mean of these groups' means."""
+        return self.entry.averages_groups if self.request.sets is None else self.request.sets
+
+    def of_sets(self, names: Sequence[str]) -> "Cell":
+        """The same runs, scored on some of the sets alone."""
+        return replace(self, request=replace(self.request, sets=list(names)), _values={})
 
     @property
-    def metrics(self) -> list[str]:
-        return [
-            name for name, m in METRICS.items() if self.entry.draws_world or not m.synthetic_only
-        ]
+    def metrics(self) -> dict[str, Metric]:
+        usual = {n: m for n, m in METRICS.items() if self.entry.draws_world or not m.synthetic_only}
+        return usual | {name: metric for name, (metric, _) in self.own_metrics.items()}
+
+    def _has(self, seed: int, metric: str) -> bool:
+        """Scores of another version of a user's metric are never shown."""
+        code = self.own_metrics[metric][1] if metric in self.own_metrics else None
+        return all(record.metrics.get(metric) == code for record in self.runs[seed])
 
     def scores(self, seed: int) -> list[Scores]:
         """The per-environment test scores of each fold."""
@@ -137,14 +148,16 @@ class Cell:
 
     def _averaged(self, seed: int, metric: str) -> list[float]:
         """The mean of each fold, or of each set."""
-        if not self.entry.averages_groups:
+        if not self._has(seed, metric):
+            return [math.nan]
+        if not self.sets:
             return [mean_score(fold, metric) for fold in self.scores(seed)]
         if (seed, metric) not in self._set_means:
             values = self._joined(seed, metric)
             own = {name: defined_mean(values[rows]) for name, rows in self._set_rows.items()}
             self._set_means[seed, metric] = own
         means = self._set_means[seed, metric]
-        return [means.get(name, math.nan) for name in self.entry.averages_groups]
+        return [means.get(name, math.nan) for name in self.sets]
 
     @cached_property
     def _set_rows(self) -> dict[str, Array]:
@@ -223,7 +236,9 @@ def gather(entries: Sequence[Entry], records: Mapping[RunKey, Record]) -> list[C
         return replace(request, changed=changed, by_hand=by_hand)
 
     cells = []
-    for entry in sorted(entries, key=lambda e: (e.board, family_rank(e.about.family), e.model)):
+    for entry in sorted(
+        entries, key=lambda e: (e.board.order, family_rank(e.about.family), e.model)
+    ):
         for request in sorted(entry.requests, key=lambda r: (r.task, r.severity or 0)):
             cell = Cell(entry, with_members_changes(entry, request))
             models = entry.about.members or [entry.model]

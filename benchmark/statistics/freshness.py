@@ -10,7 +10,7 @@ from benchmark.errors import InputError
 from benchmark.files import digest_of
 from benchmark.registry import Catalogue, Listing, Plugin, fingerprint, source
 from benchmark.registry.declarations import Computed, Declared, registered_classes
-from benchmark.registry.listing import PROCEDURE, installed_packages
+from benchmark.registry.listing import harness_modules, installed_packages
 from benchmark.statistics.cells import Cell
 from benchmark.store.carried import Carried
 from benchmark.store.records import Board, Entry, Record
@@ -48,7 +48,9 @@ def mark_edited(
 
     def edited(cell: Cell, record: Record) -> bool:
         entry, suite = entries[cell.board, record.model], suites[cell.board]
-        if (name := digest_of(entry.model, entry.about.source)) not in present:
+        if (
+            name := digest_of(entry.model, entry.about.source, entry.board.given == "none")
+        ) not in present:
             present[name] = _present(entry, folder, catalogue)
         if (now := present[name]) is None:
             return False
@@ -70,6 +72,8 @@ def mark_edited(
         one_each = {(one.model, one.training): one for runs in cell.runs.values() for one in runs}
         records = one_each.values()
         cell.other_data = any(suite and suite.is_outdated(r.training, r.data) for r in records)
+        if task := catalogue.tasks.get((cell.board.suite, cell.condition.task)):
+            cell.other_data |= task.code != cell.request.task_code
         cell.edited = cell.other_data or any(edited(cell, record) for record in records)
 
 
@@ -77,10 +81,13 @@ def _present(entry: Entry, folder: Path, catalogue: Catalogue) -> _Present | Non
     name, stored = entry.about.registered or entry.model, entry.about.source
     with contextlib.suppress(InputError, OSError, SyntaxError, ValueError, KeyError, IndexError):
         if name in catalogue and not entry.about.external:
-            return _Present(catalogue[name].fingerprint(), catalogue[name].declared)
+            return _Present(
+                catalogue[name].at(entry.board.given).fingerprint(), catalogue[name].declared
+            )
         file, module = Plugin.read(folder / stored["file"]), stored["module"]
         root = Path(file.path).parents[module.count(".") + file.path.endswith("__init__.py")]
-        modules, script = ([PROCEDURE, module], None) if module else ([PROCEDURE], file.text)
+        harness = harness_modules(entry.board.given)
+        modules, script = ([*harness, module], None) if module else (harness, file.text)
         packages = {*installed_packages(), module.partition(".")[0]}
         sources = fingerprint.sources(
             modules, packages, script, [str(root)], module or fingerprint.SCRIPT

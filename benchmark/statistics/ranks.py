@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmark.contract import Array
-from benchmark.metrics import METRICS
+from benchmark.metrics import METRICS, Metric
 from benchmark.statistics import comparisons
 from benchmark.statistics.cells import Cell
 from benchmark.statistics.comparisons import LEVEL, Contrast, Estimate, Panel
@@ -24,7 +24,7 @@ def lone_regions(cell: Cell) -> dict[str, str]:
     """By set, the region of each set that has only one."""
     groups = cell.described("group")
     sizes, regions = Counter(groups), dict(zip(groups, cell.described("env"), strict=True))
-    return {name: regions[name] for name in cell.entry.averages_groups if sizes[name] == 1}
+    return {name: regions[name] for name in cell.sets if sizes[name] == 1}
 
 
 def fixed_sets(cells: Sequence[Cell], metric: str) -> list[str]:
@@ -42,10 +42,10 @@ def panel_of(cell: Cell, metric: str, fixed: Collection[str] = ()) -> Panel:
     name = f"{cell.model} {cell.condition}{track}"
     (order, names), values = cell.by_name, cell.matrix(metric)
     sets: dict[str, int] = {}
-    if cell.entry.averages_groups:
+    if cell.sets:
         groups, lone = np.array(cell.described("group"), object), lone_regions(cell)
         blocks = []
-        for group in cell.entry.averages_groups:
+        for group in cell.sets:
             block = values[:, order[groups[order] == group]]
             by_origin = group in lone and group not in fixed
             if by_origin and (origins := cell.origins(lone[group], metric)) is not None:
@@ -108,6 +108,7 @@ class Contest:
     """If this ranks a model against its own ablations, that model."""
     one_set: str = ""
     """If this scores one set of a task alone, that set."""
+    own_metrics: dict[str, Metric] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.draws_world = any(result.entry.draws_world for result in self.results.values())
@@ -124,9 +125,15 @@ class Contest:
     def title(self) -> str:
         return f"{self.label}, ablations of {self.ablated}" if self.ablated else self.label
 
+    @cached_property
+    def metrics(self) -> dict[str, Metric]:
+        usual = {n: m for n, m in METRICS.items() if self.draws_world or not m.synthetic_only}
+        return usual | self.own_metrics
+
     @property
-    def metrics(self) -> list[str]:
-        return [name for name, m in METRICS.items() if self.draws_world or not m.synthetic_only]
+    def own_task(self) -> bool:
+        """Whether its task is one of the user's."""
+        return any(cell.request.task_code for r in self.results.values() for cell in r.cells)
 
     @property
     def scored(self) -> list[Result]:
@@ -141,10 +148,10 @@ class Contest:
     @cached_property
     def sets(self) -> dict[str, "Contest"]:
         """If a score is a mean of sets: by set, the same models on that set alone."""
-        names = [name for r in self.results.values() for name in r.entry.averages_groups]
+        names = [name for r in self.results.values() for cell in r.cells for name in cell.sets]
         return {
             name: replace(
-                self, results={m: r.of_set(name) for m, r in self.results.items()}, one_set=name
+                self, results={m: r.of_sets([name]) for m, r in self.results.items()}, one_set=name
             )
             for name in dict.fromkeys(() if self.one_set else names)
         }
@@ -192,7 +199,7 @@ class Contest:
 
     def ranked(self, metric: str) -> list[Result]:
         """Best mean first, then the models without a score."""
-        sign = -1 if METRICS[metric].higher_is_better else 1
+        sign = -1 if self.metrics[metric].higher_is_better else 1
         means = {model: sign * at.estimate.mean for model, at in self.standings(metric).items()}
         order = sorted(means, key=lambda model: np.nan_to_num(means[model], nan=math.inf))
         return [self.results[model] for model in order]
@@ -207,7 +214,7 @@ class Contest:
             if seeds.high - seeds.low > resampled.high - resampled.low:
                 resampled = seeds
             found[model] = replace(found[model], resampled=resampled)
-        sign = -1 if METRICS[metric].higher_is_better else 1
+        sign = -1 if self.metrics[metric].higher_is_better else 1
         rivals = [at for at, model in enumerate(models) if self.results[model].competes(metric)]
         by_mean = sorted(rivals, key=lambda at: sign * found[models[at]].estimate.mean)
         fewest = FEWEST_WORLDS if self.draws_world else 1
@@ -265,6 +272,7 @@ def among(contests: Sequence[Contest], models: Sequence[str]) -> list[Contest]:
             contests[0].board,
             condition,
             {model: results.get(model) or Result(entries[model], whole=False) for model in models},
+            own_metrics=contests[0].own_metrics,
         )
         for condition, results in known.items()
     ]
@@ -277,7 +285,8 @@ def _of_board(board: Board, cells: list[Cell]) -> Iterator[Contest]:
     parts = {condition: [condition] for condition in conditions}
     if board.suite == COUNTIES:
         splits = [Condition(task) for task in SPLITS]
-        parts = {split: [split] for split in splits} | {AVERAGE: splits}
+        parts = {split: [split] for split in splits} | {AVERAGE: splits} | parts
+    own_metrics = {name: metric for name, (metric, _) in cells[0].own_metrics.items()}
     by_age = sorted((cell for cell in cells if cell.runs), key=lambda cell: cell.request.asked)
     latest = {cell.condition: cell.data for cell in by_age}
     published = any(cell.published for cell in cells)
@@ -292,10 +301,21 @@ def _of_board(board: Board, cells: list[Cell]) -> Iterator[Contest]:
     full = {m: e.about.ablation_of for m, e in entries.items() if e.about.ablation_of in entries}
     for condition, wanted in parts.items():
         results = {model: result(entry, wanted) for model, entry in entries.items()}
-        yield Contest(board, condition, {m: r for m, r in results.items() if m not in full})
+        yield Contest(
+            board,
+            condition,
+            {m: r for m, r in results.items() if m not in full},
+            own_metrics=own_metrics,
+        )
         for whole in dict.fromkeys(of for model, of in full.items() if results[model].whole):
             members = [whole, *(model for model, of in full.items() if of == whole)]
-            yield Contest(board, condition, {model: results[model] for model in members}, whole)
+            yield Contest(
+                board,
+                condition,
+                {model: results[model] for model in members},
+                whole,
+                own_metrics=own_metrics,
+            )
 
 
 def is_yours(result: Result) -> bool:

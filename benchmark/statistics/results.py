@@ -1,7 +1,7 @@
 """One model under one condition, or averaged over several, with the marks and notes of its row."""
 
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -169,9 +169,9 @@ class Result:
         """The median time of one fit and its predictions."""
         return _median([cost.fit_seconds + cost.predict_seconds for cost in self.costs])
 
-    def of_set(self, name: str) -> "Result":
-        """The same runs, scored on one of the sets alone."""
-        return replace(self, cells=[cell.of_set(name) for cell in self.cells], _estimates={})
+    def of_sets(self, names: Sequence[str]) -> "Result":
+        """The same runs, scored on some of the sets alone."""
+        return replace(self, cells=[cell.of_sets(names) for cell in self.cells], _estimates={})
 
     def estimate(self, metric: str) -> Estimate:
         """The mean over seeds, with the seed interval."""
@@ -187,9 +187,14 @@ class Result:
         return abs(self.estimate(metric).mean) < 1e50
 
     def competes(self, metric: str) -> bool:
-        """Whether it is ranked: counts that come from the shared outflow rule are not."""
+        """Whether it is ranked: counts that come from the shared outflow rule are not.
+
+        What a metric of the user's depends on is not known, so there all are ranked.
+        """
         borrowed = self.entry.about.allocates_only and self.entry.board.given == "none"
-        return self.comparable(metric) and not (borrowed and METRICS[metric].of_counts)
+        return self.comparable(metric) and not (
+            borrowed and metric in METRICS and METRICS[metric].of_counts
+        )
 
 
 def _median(values: list[float]) -> float | None:

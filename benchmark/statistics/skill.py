@@ -32,7 +32,9 @@ class Skill(NamedTuple):
 
 def skills(contests: Sequence[Contest]) -> list[Skill]:
     """Of one board: a skill per task that has sets, or else one over its tasks. Maybe none."""
-    main = [c for c in contests if not c.ablated and c.condition != AVERAGE]
+    main = [c for c in contests if not c.ablated and c.condition != AVERAGE and not c.own_task]
+    if not main:
+        return []
     if main[0].sets:
         found = [_skill(contest.label, list(contest.sets.values())) for contest in main]
     elif main[0].board.suite == "synthetic":

@@ -106,10 +106,20 @@ class Runs(dict[RunKey, Record]):
 
     def __init__(self, records: Iterable[Record] = (), carried: Carried | None = None) -> None:
         self.carried = carried or Carried()
-        super().__init__(by_key(map(self.carried.record, records)))
+        self._originals: dict[int, Record] = {}
+        super().__init__(by_key(map(self._restated, records)))
+
+    def _restated(self, original: Record) -> Record:
+        record = self.carried.record(original)
+        self._originals[id(record)] = original
+        return record
+
+    def as_stored(self, record: Record) -> Record:
+        """One of these runs under the code that really made it."""
+        return self._originals[id(record)]
 
     def add(self, record: Record) -> None:
-        record = self.carried.record(record)
+        record = self._restated(record)
         self[record.key] = record
 
     def __getitem__(self, key: RunKey) -> Record:

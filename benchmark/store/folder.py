@@ -27,7 +27,7 @@ from benchmark.files import (
     slug,
     write_whole,
 )
-from benchmark.store import scores
+from benchmark.store import predictions, scores
 from benchmark.store.carried import DOCUMENT, Carried, Link, Runs
 from benchmark.store.records import TIMED, About, Board, Entry, Record, Request, RunKey, Timing
 
@@ -69,8 +69,11 @@ class Folder:
         finally:
             lock.release()
 
-    def add(self, record: Record) -> None:
-        """Store one run in a file of its own."""
+    def add(self, record: Record, kept: bytes = b"") -> None:
+        """Store one run in a file of its own, after its predictions if those are to be kept."""
+        if kept:
+            record.predictions = predictions.name_for(record)
+            write_whole(self.path / predictions.FOLDER / record.predictions, kept)
         scores.write_run(self.path / "scores", record)
 
     def score_files(self) -> list[Path]:

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmark.errors import say
-from benchmark.files import cannot_write
-from benchmark.store import scores
+from benchmark.files import cannot_write, write_whole
+from benchmark.store import predictions, scores
 from benchmark.store.carried import DOCUMENT, Carried
 from benchmark.store.folder import Folder
-from benchmark.store.records import TIMED, TRIALS, Board, Entry, Record, RunKey, by_key
+from benchmark.store.records import OWN_METRICS, TIMED, TRIALS, Board, Entry, Record, RunKey, by_key
 from benchmark.text import counted
 
 _TUNED = "tuned"
-_LEVELS = {_TUNED: 3, TIMED: 2, DOCUMENT: 2}
+_LEVELS = {_TUNED: 3, TIMED: 2, DOCUMENT: 2, OWN_METRICS: 2}
 """How far down a document's parts lie: one search, one timing run, one proof. Each stays whole."""
 
 
@@ -70,6 +70,7 @@ def merge(
             packs.append(path)
             for run in held:
                 del waiting[run.key]
+    _move_predictions(runs, records, target)
     root = target.path / "scores"
     packs += [
         scores.write_pack(root, list(new.values()), own, compact) for new in groups.values() if new
@@ -79,7 +80,22 @@ def merge(
     for entry in entries:
         target.enter(entry)
     _remove(own.keys() - packs)
+    kept = {record.predictions for record in records.values()}
+    pruned = {run.predictions for run in runs[target] if run.key not in records} - kept - {""}
+    _remove({target.path / predictions.FOLDER / name for name in pruned})
     return Merged(records, packs, len(replaced), len(spared))
+
+
+def _move_predictions(
+    runs: Mapping[Folder, Sequence[Record]], records: Mapping[RunKey, Record], target: Folder
+) -> None:
+    for folder, own in runs.items():
+        for run in (run for run in own if predictions.is_kept(folder.path, run)):
+            if (winner := records.get(run.key)) is not None:
+                winner.predictions = winner.predictions or run.predictions
+                if not predictions.is_kept(target.path, winner):
+                    content = (folder.path / predictions.FOLDER / run.predictions).read_bytes()
+                    write_whole(target.path / predictions.FOLDER / winner.predictions, content)
 
 
 def _entries(folders: Sequence[Folder], carried: Carried) -> list[Entry]:
@@ -135,7 +151,7 @@ def _parts(content: Any, levels: int) -> Iterator[tuple[tuple[str, ...], Any]]:
 
 def _made(kind: str, board: Board, place: Sequence[str], part: Any, runs: Sequence[Record]) -> str:
     """When a timing run, or the last trial of a search, finished."""
-    if kind == TIMED:
+    if kind in (TIMED, OWN_METRICS):
         return str(part.get("finished", ""))
     if kind != _TUNED:
         return ""

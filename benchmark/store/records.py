@@ -1,6 +1,7 @@
 """What is stored: a record per run, an entry per model and leaderboard, and timing runs."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -9,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from benchmark.contract import Array
-from benchmark.evidence import Given
+from benchmark.evidence import level_order, survey_rate
 from benchmark.files import digest_of
 from benchmark.store.packs import Block
 from benchmark.suites import Condition, Suite
@@ -18,6 +19,9 @@ Scores = Mapping[str, list[Any]]
 """Columns with a row per environment: `env`, `group`, `stratum`, `zones`, `origins`, metrics."""
 TRIALS = "tune:"
 """Boards with this prefix hold the trials of `tune`, which are no results."""
+OWN_METRICS = "metrics"
+"""The kind of document that describes the metrics of the user's."""
+
 Status = Literal["ok", "failed", "not-applicable"]
 
 
@@ -26,17 +30,30 @@ class Board(NamedTuple):
 
     suite: str
     split_seed: int = 0
-    given: Given = "none"
+    given: str = "none"
     inputs: str = "standard"
 
     @classmethod
-    def of(cls, suite: Suite, given: Given = "none") -> "Board":
+    def of(cls, suite: Suite, given: str = "none") -> "Board":
         return cls(suite.name, suite.split_seed, given, suite.inputs)
+
+    @property
+    def evidence(self) -> str:
+        """What models were told, in words."""
+        if rate := survey_rate(self.given):
+            return f"a survey of {100 * rate:g}% of the trips"
+        return (
+            "the outflows and mean length" if self.given == "length" else f"the true {self.given}"
+        )
+
+    @property
+    def order(self) -> tuple[Any, ...]:
+        return self.suite, self.split_seed, level_order(self.given), self.inputs
 
     def __str__(self) -> str:
         notes = [f"{self.inputs} inputs"] if self.inputs != "standard" else []
         notes += [f"split seed {self.split_seed}"] if self.split_seed != 0 else []
-        notes += [f"given the true {self.given}"] if self.given != "none" else []
+        notes += [f"given {self.evidence}"] if self.given != "none" else []
         return ", ".join([self.suite, *notes])
 
 
@@ -138,11 +155,19 @@ class Record:
 
     checksum: str = ""
     """Of its scores before a compact pack rounded them. Empty if none has."""
+    metrics: dict[str, str] = field(default_factory=dict)
+    """By name, the code of each metric of the user's that `tests` holds."""
+    rescored: str = ""
+    """When such a metric was last added from its kept predictions."""
+    predictions: str = ""
+    """The name of the file that keeps them, if there is one."""
     carried = False
     """It was made by other code than `code`, and not made again. This is never stored."""
 
     def __post_init__(self) -> None:
         self.board = Board(*self.board)
+        if not re.fullmatch(r"(([\w+-]+/){2}[\w+-]+\.parquet)?", self.predictions):
+            raise ValueError("it names a file outside its folder")
 
     @property
     def key(self) -> RunKey:
@@ -154,12 +179,19 @@ def checksum_of(record: Record, like: Record) -> str:
     """A digest of a run's test and validation scores, in the columns that another run has."""
     parts = [(record.tests.get(name, {}), own) for name, own in sorted(like.tests.items())]
     parts.append((record.validation, like.validation))
-    return digest_of([[scores.get(name) for name in sorted(own)] for scores, own in parts])
+    return digest_of(
+        [
+            [scores.get(name) for name in sorted(own) if name not in like.metrics]
+            for scores, own in parts
+        ]
+    )
 
 
 def by_key(records: Iterable[Record]) -> dict[RunKey, Record]:
     """Of two runs with one key, a finished one beats a failed one, and then the later wins."""
-    ranked = sorted(records, key=lambda record: (record.status != "failed", record.finished))
+    ranked = sorted(
+        records, key=lambda record: (record.status != "failed", record.finished, record.rescored)
+    )
     return {record.key: record for record in ranked}
 
 
@@ -205,6 +237,11 @@ class Request:
     """Those of `changed` that the user set, and not `tune`."""
     of_task: list[str] = field(default_factory=list)
     """Settings for which the model ships other values on this task than on the rest."""
+    sets: list[str] | None = None
+    """The sets whose mean is its score, if they are not its entry's `averages_groups`."""
+    task_code: str = ""
+    task_meaning: str = ""
+    """For a task of the user's, the fingerprint of its test, and its description."""
 
     @property
     def condition(self) -> Condition:

@@ -19,7 +19,7 @@ from benchmark.store.records import Record, checksum_of
 
 FORMAT = 4
 COMPACT_BITS = 16, 8
-"""The binary digits that a compact pack keeps of a score that tables print finely, and of any other."""
+"""The binary digits that a compact pack keeps of a finely printed score, and of any other."""
 DAMAGE = (
     *(OSError, EOFError, zlib.error, lzma.LZMAError),
     *(ValueError, LookupError, TypeError, AttributeError, NotImplementedError),

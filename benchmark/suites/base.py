@@ -43,6 +43,8 @@ class TrainingSet:
     name: str
     conditions: tuple[Condition, ...]
     fold: str | None = None
+    tested: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """For a task of the user's, the names of its test regions."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,9 @@ class Suite(ABC):
     """If given, a task's score is the plain mean over these groups of test environments, each the
     plain mean of its own. Without every one of them, the task has no score."""
 
+    unsurveyed: ClassVar[tuple[str, ...]] = ()
+    """Groups whose flows are an expanded sample, so that a draw from them gives the rest away."""
+
     @abstractmethod
     def training_sets(self) -> list[TrainingSet]:
         """Every training set of the suite."""
@@ -104,6 +109,10 @@ class Suite(ABC):
 
     def prepare(self) -> None:  # noqa: B027
         """Make sure that the data is there and whole. Called once, before any run."""
+
+    def sets_of(self, training: TrainingSet) -> list[str]:
+        """Those of `averages_groups` that one training set is tested on."""
+        return list(self.averages_groups)
 
     def source_of(self, env: Environment) -> str:
         """What `tune` holds out as a whole: environments of one source share a fold."""

@@ -10,7 +10,7 @@ from benchmark.scoring import Case
 from benchmark.suites import prepared, splits
 from benchmark.suites.base import GEOGRAPHY, Condition, Split, TrainingSet
 from benchmark.suites.counties_data import DIVISIONS, NAME, POINTS_OF_INTEREST, fetch, is_repaired
-from benchmark.suites.geography import RealSuite
+from benchmark.suites.real import RealSuite
 
 RANDSP = TrainingSet("randsp", (Condition("randsp"),))
 GEOSP = [TrainingSet(f"geosp/{name}", (Condition("geosp"),), name) for name in DIVISIONS]
@@ -23,7 +23,7 @@ class Counties(RealSuite):
     name = kind = data_set = NAME
     description = "commuting in 2,261 US counties: randsp, geosp, oppsp"
 
-    def training_sets(self) -> list[TrainingSet]:
+    def usual_sets(self) -> list[TrainingSet]:
         return [RANDSP, *GEOSP, OPPSP]
 
     @property
@@ -31,11 +31,11 @@ class Counties(RealSuite):
         return *self.presets, f"{NAME}/start"
 
     def presets_of(self, training: str) -> tuple[str, ...]:
-        """The shipped winners were chosen on most of another split seed's RandSP test counties,
-        so such a split gets the settings that the search started from."""
-        if training != RANDSP.name:
+        """The shipped winners were chosen on most of the test counties of another split seed's
+        RandSP, or of a user's task, so those get the settings that the search started from."""
+        if training in [one.name for one in (*GEOSP, OPPSP)]:
             return *self.presets, f"{NAME}/{training}"
-        return self.search_presets if self.split_seed else self.presets
+        return self.search_presets if self.split_seed or training != RANDSP.name else self.presets
 
     def searched_on(self, training: TrainingSet) -> TrainingSet:
         return RANDSP
@@ -75,6 +75,8 @@ class Counties(RealSuite):
     def roles(self, training: TrainingSet) -> splits.Roles:
         """Which counties train, validate and test."""
         regions = prepared.load(NAME).regions
+        if training.tested:
+            return splits.holding_out(regions, training.tested, self.split_seed)
         if training == RANDSP:
             return splits.random_split(regions, self.split_seed)
         if training == OPPSP:
@@ -90,7 +92,7 @@ class Counties(RealSuite):
     def is_outdated(self, training: str, data: str) -> bool:
         return not data.startswith(_REPAIRED)
 
-    def load(self, training: TrainingSet, seed: int) -> Split:
+    def load_usual(self, training: TrainingSet) -> Split:
         regions = self.regions()
         train, val, test = ([regions[name] for name in names] for names in self.roles(training))
         tails = self._tails() if training == OPPSP else {}

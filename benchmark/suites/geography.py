@@ -1,22 +1,17 @@
-"""The geography track's columns, and the base of the real suites, which offer that track.
+"""The geography track's columns.
 
 `docs/protocol.md` defines the columns. Each is a logarithm, or a difference of logarithms, and
 none uses a flow.
 """
 
-import functools
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from benchmark.context import geography
-from benchmark.contract import Array, Environment, Observation
+from benchmark.contract import Array, Environment
 from benchmark.features import signed_log
-from benchmark.files import digest_of
 from benchmark.spatial import positive_mass
-from benchmark.suites import prepared
-from benchmark.suites.base import GEOGRAPHY, STANDARD, TRACKS, Suite
 from benchmark.suites.counties_data import FEATURE_NAMES, POINTS_OF_INTEREST
 
 PREFIX = "geo:"
@@ -92,30 +87,3 @@ def _less_neighbours(values: Array, env: Environment) -> Array:
     """Zero for a zone that has no neighbour."""
     count = env.adjacency.sum(axis=1)
     return np.where(count > 0, values - env.adjacency @ values / count.clip(min=1), 0.0)
-
-
-class RealSuite(Suite):
-    tracks = TRACKS
-
-    def regions(self) -> dict[str, Observation]:
-        """Every region of the prepared data, by name. It is shared: do not change it."""
-        data = prepared.load(self.data_set)
-        if self.inputs == STANDARD:
-            return data.regions
-        return _with_geography(data.folder, prepared.shapes_digest(self.data_set))
-
-    def on_track(self, digest: str) -> str:
-        """What a digest of the standard track becomes on this one."""
-        if self.inputs == STANDARD:
-            return digest
-        return digest_of(digest, GEOGRAPHY, RULES, prepared.shapes_digest(self.data_set))
-
-
-@functools.lru_cache(maxsize=1)
-def _with_geography(arrays: Path, shapes_digest: str | None) -> dict[str, Observation]:
-    """The arguments say when the data has changed."""
-    shapes = prepared.shapes(arrays.parent.name) or {}
-    return {
-        name: Observation(with_geography(seen.env, shapes.get(name)), seen.flows)
-        for name, seen in prepared.load(arrays.parent.name).regions.items()
-    }

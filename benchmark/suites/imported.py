@@ -13,7 +13,7 @@ from benchmark.registry import check_name
 from benchmark.scoring import Case
 from benchmark.suites import prepared
 from benchmark.suites.base import GEOGRAPHY, GROUPS, Condition, Split, TrainingSet, suite_names
-from benchmark.suites.geography import RealSuite
+from benchmark.suites.real import RealSuite
 from benchmark.suites.splits import only_origins, shuffled, spatial_blocks
 
 KIND = "imported"
@@ -88,7 +88,7 @@ class Imported(RealSuite):
         # The user's name for the data must not select a preset that was meant for something else.
         return (self.kind,)
 
-    def training_sets(self) -> list[TrainingSet]:
+    def usual_sets(self) -> list[TrainingSet]:
         folds = [str(number + 1) for number in range(self.folds)]
         return [TrainingSet(f"{self.task}/{fold}", (Condition(self.task),), fold) for fold in folds]
 
@@ -112,7 +112,7 @@ class Imported(RealSuite):
     def is_outdated(self, training: str, data: str) -> bool:
         return data.partition(".")[0] != self.digest(TrainingSet(training, ()))
 
-    def load(self, training: TrainingSet, seed: int) -> Split:
+    def load_usual(self, training: TrainingSet) -> Split:
         regions = self.regions()
         fold = self.training_sets().index(training)
         roles = (fold, (fold + 1) % self.folds)

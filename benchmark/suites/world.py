@@ -8,7 +8,7 @@ from benchmark.files import digest_of
 from benchmark.scoring import Case
 from benchmark.suites import prepared, world_data
 from benchmark.suites.base import STANDARD, Condition, Split, TrainingSet
-from benchmark.suites.geography import RealSuite
+from benchmark.suites.real import RealSuite
 from benchmark.suites.splits import random_split, shuffled
 from benchmark.suites.world_data import (
     NAME,
@@ -63,8 +63,9 @@ class World(RealSuite):
     description = "commuting, moves and trips in six countries: from-tracts, from-others"
     default_seeds = 10
     averages_groups = tuple(SETS)
+    unsurveyed = ("sao-paulo-trips",)
 
-    def training_sets(self) -> list[TrainingSet]:
+    def usual_sets(self) -> list[TrainingSet]:
         """A source that could not be fetched has no fold."""
         held = world_data.contents().digests or SETS
         sources = dict.fromkeys(source for name, source in SETS.items() if name in held)
@@ -90,6 +91,11 @@ class World(RealSuite):
                 f"try again, run: python -m benchmark data fetch {NAME}"
             )
 
+    def sets_of(self, training: TrainingSet) -> list[str]:
+        return [
+            name for name in super().sets_of(training) if training.fold in (None, SETS.get(name))
+        ]
+
     def source_of(self, env: Environment) -> str:
         return SETS.get(str(env.group), TRACTS)
 
@@ -103,7 +109,7 @@ class World(RealSuite):
         roles = [[seen.env.name for seen in part] for part in (split.train, split.val, cases)]
         return self.on_track(digest_of(world_data.contents().digests, roles))
 
-    def load(self, training: TrainingSet, seed: int) -> Split:
+    def load_usual(self, training: TrainingSet) -> Split:
         divided = divided_sets(self.split_seed, self.inputs)
         tested = [name for name in divided if name in SETS and training.fold in (None, SETS[name])]
         train, val = _joined([divided[name] for name in divided if name not in tested])

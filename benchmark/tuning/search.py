@@ -162,7 +162,7 @@ def choose(results: Sequence[Result | None]) -> int | None:
 class TrialFolder(Folder):
     """Stores only the scores that a search reads, which are about a tenth of a run's."""
 
-    def add(self, record: Record) -> None:
+    def add(self, record: Record, kept: bytes = b"") -> None:
         tests: dict[str, Scores] = {
             condition: {name: column for name, column in scores.items() if name in READ}
             for condition, scores in record.tests.items()

@@ -12,7 +12,7 @@ from baselines.probes import PairAllocMLP
 from benchmark.neural.batching import BatchSize, draw, stacks
 from benchmark.neural.networks import mlp
 from benchmark.registry.settings import resolve
-from benchmark.runs import execute
+from benchmark.runs import machine
 from benchmark.spatial import positive_mass
 from benchmark.suites import prepared
 from benchmark.suites.counties import RANDSP
@@ -123,11 +123,11 @@ def test_predicting(timed, zones):
     model = OpFlow(**resolve(OpFlow, ["counties"], {"steps": 100}))
     model.fit(regions(), [])
     env = region(zones).env
-    execute.reset_peak_memory()
+    machine.reset_peak_memory()
 
     def predict():
         model._last = None
         return model.predict_counts(env)
 
     assert timed(predict, 3 if zones < 1000 else 1).shape == (zones, zones)
-    timed.notes["peak memory in GB"] = execute.peak_memory_mb() / 1024
+    timed.notes["peak memory in GB"] = machine.peak_memory_mb() / 1024

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmark.runs.execute import versions
+from benchmark.runs.machine import versions
 
 STORED = Path(".benchmarks/speed.json")
 RATIOS = {
