@@ -8,16 +8,22 @@ export PIP_EXTRA_INDEX_URL := $(strip $(PIP_EXTRA_INDEX_URL) $(TORCH_INDEX))
 endif
 
 RESULTS ?= results
-GEOGRAPHY := gbrt,scale-aware-mlp,pair-alloc-mlp,deep-gravity,opflow,opflow-context
-OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
+# The published numbers of seeds. Raise one to extend its rows, as in `make results COUNTY_SEEDS=30`.
+COUNTY_SEEDS ?= 5
+GEOSP_SEEDS ?= 2
+WORLD_SEEDS ?= 10
+EVIDENCE_SEEDS ?= 5
+
 LAWS := best-classical,best-law,uniform,share-stable
 NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflow,opflow-context
+OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
 # A model gets published county rows once it has had its search there.
-SEARCHED := gm-power,gm-exp,gbrt,deep-gravity,pair-alloc-mlp,scale-aware-mlp,context-mlp,field-mlp,opflow,opflow-context
-COUNTIES := counties --models $(LAWS),$(SEARCHED)
-SYNTHETIC_OTHERS := synthetic --tasks base,q2,q3,q5 --models $(OTHERS)
-GEOGRAPHY_TRACK := counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY)
-PUBLISH := $(BIN)/python -m benchmark run --out $(RESULTS)
+SEARCHED := gbrt,deep-gravity,pair-alloc-mlp,scale-aware-mlp,context-mlp,field-mlp,opflow,opflow-context,portable,raw-count-mlp,gmel,netgan,transflower
+ON_GEOSP := opflow,pair-alloc-mlp
+INFORMED := uniform,survey-gravity,gravity-power,portable,pair-alloc-mlp,opflow
+LEVELS := length,margins,survey-0.1,survey-1,survey-5
+BENCHMARK := $(BIN)/python -m benchmark
+PUBLISH := $(BENCHMARK) run --out $(RESULTS) --no-report
 TIME := $(PUBLISH) --timing --seeds 1
 
 .PHONY: run test bench results timing
@@ -32,29 +38,25 @@ bench: .venv/installed
 	$(INSTALL) '.[dev,bench]'
 	$(BIN)/python -m pytest tests/speed -o python_files='bench_*.py'
 
-# Every cell is filled before any gets more seeds. Stored runs are skipped, so this resumes.
+# Stored runs are skipped, so this resumes.
 results: .venv/installed
-	$(PUBLISH) synthetic --seeds 1
-	$(PUBLISH) $(COUNTIES) --seeds 1
-	$(PUBLISH) world --seeds 1
-	$(PUBLISH) $(SYNTHETIC_OTHERS) --seeds 1
-	$(PUBLISH) $(GEOGRAPHY_TRACK) --seeds 1
-	$(PUBLISH) synthetic --seeds 30
-	$(PUBLISH) $(SYNTHETIC_OTHERS) --seeds 30
-	$(PUBLISH) synthetic --tasks q4 --models portable-plain --seeds 30
-	$(PUBLISH) $(GEOGRAPHY_TRACK) --seeds 5
-	$(PUBLISH) world --seeds 10
-	$(PUBLISH) $(COUNTIES) --seeds 5
-	$(PUBLISH) $(COUNTIES) --tasks randsp,oppsp --seeds 30
-	$(PUBLISH) counties --tasks geosp --seeds 30 --models opflow,pair-alloc-mlp
-	$(BIN)/python -m benchmark merge $(RESULTS) --out $(RESULTS) --prune --append
+	$(PUBLISH) synthetic
+	$(PUBLISH) synthetic --tasks base,q2,q3,q5 --models $(OTHERS)
+	$(PUBLISH) synthetic --tasks q4 --models portable-plain
+	$(PUBLISH) world --seeds $(WORLD_SEEDS)
+	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds $(EVIDENCE_SEEDS)
+	$(PUBLISH) counties --models $(LAWS),gm-power,gm-exp
+	$(PUBLISH) counties --tasks randsp,oppsp --models $(SEARCHED) --seeds $(COUNTY_SEEDS)
+	$(PUBLISH) counties --tasks geosp --models $(ON_GEOSP) --seeds $(GEOSP_SEEDS)
+	$(BENCHMARK) merge $(RESULTS) --out $(RESULTS) --prune --append --compact
+	$(BENCHMARK) report $(RESULTS)
 
 # The published costs. Keep the machine free of other work.
 timing: .venv/installed
 	$(TIME) synthetic --tasks base --models $(LAWS),$(NETWORKS),$(OTHERS)
-	$(TIME) $(COUNTIES) --tasks randsp,oppsp
-	$(TIME) counties --tasks randsp --inputs geography --models $(GEOGRAPHY)
+	$(TIME) counties --tasks randsp,oppsp --models $(LAWS),gm-power,gm-exp,$(SEARCHED)
 	$(TIME) world
+	$(BENCHMARK) report $(RESULTS)
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,9 @@
-"""Gradient-boosted regression trees on pair vectors."""
+"""Gradient-boosted regression trees on pair vectors.
+
+Departures from the reference: XGBoost with a Poisson objective and 64 bins per column. Up to 400
+trees of depth 6 with shrinkage 0.15, not 20 unlimited ones with 0.1. A tree sees half of 150,000
+pairs, the pair features and 12% of the other columns. Stops early on validation pairs.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +16,7 @@ from benchmark import register
 class GBRT(BoostedTrees):
     """Gradient-boosted regression trees from a pair's vector to its count."""
 
-    default_in = ["world", "imported"]
+    default_in = ["counties", "world", "imported"]
     citation = (
         "Friedman (2001), Greedy function approximation: a gradient boosting machine, Annals of "
         "Statistics 29(5), doi:10.1214/aos/1013203451"

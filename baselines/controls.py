@@ -28,7 +28,7 @@ MOST_PAIRS = 500_000
 class ContextMLP(ScaleAwareMLP):
     """`scale-aware-mlp` with the derived features of `opflow-context`."""
 
-    default_in = ["world"]
+    default_in = ["counties", "world"]
     citation = "This benchmark's control for opflow-context; it is not in the paper"
     row_notes = ("ours", "derived-features")
     presets = {
@@ -90,7 +90,7 @@ def best_bandwidth(train: Sequence[Observation], val: Sequence[Observation]) -> 
 class FieldMLP(PairAllocMLP):
     """`pair-alloc-mlp` with one more zone column: log(1 + ℓ_j), the opportunity around a zone."""
 
-    default_in = ["synthetic"]
+    default_in = ["synthetic", "counties"]
     citation = "This benchmark's control for OpFlow's local field; it is not in the paper"
     row_notes = ("ours", "derived-features")
     presets = {

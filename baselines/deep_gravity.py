@@ -1,4 +1,15 @@
-"""Deep Gravity: a deep feed-forward network scores each pair, and a softmax shares out a row."""
+"""Deep Gravity: a deep feed-forward network scores each pair, and a softmax shares out a row.
+
+Simini et al. (2021). A LeakyReLU network scores each pair, and a softmax over destinations shares
+out the origin's outflow. It follows the original; the reference has no softmax.
+
+- The outflow is not the observed one. It comes from the shared rule for models that only allocate,
+  and `--given outflows` restores the original's setting.
+- Five hidden layers (2×64, 3×32), not fifteen (6×256, 9×128). Fifteen narrow ones validated
+  slightly worse. Weights start orthogonal.
+- Every origin weighs the same in the cross-entropy; `weighting=flows` weighs every trip the same.
+- A row has all its destinations, not 512 random ones.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -56,7 +67,7 @@ class DeepGravity(NeuralAdapter):
     """A deep network scores each pair, and a softmax shares out each origin's outflow."""
 
     family = "deep"
-    default_in = ["world"]
+    default_in = ["counties", "world"]
     citation = (
         "Simini et al. (2021), A Deep Gravity model for mobility flows generation, Nature "
         "Communications 12, 6576, doi:10.1038/s41467-021-26752-4"

@@ -1,4 +1,15 @@
-"""DiffODGen: a binary diffusion decides which pairs have flow, then a Gaussian one how much."""
+"""DiffODGen: a binary diffusion decides which pairs have flow, then a Gaussian one how much.
+
+`diffodgen`, Rong et al. (2023). A binary diffusion samples which pairs have flow, and a Gaussian
+one fills those in. A sample is exactly zero outside its mask; the floor goes on the mean.
+
+- The topology stage has one transformer layer of width 16, not two of 32, and samples in 2 strides
+  of the exact posterior, not 999. The flow stage has two layers of width 32, not three of 64, and
+  takes 2 strides.
+- Encoders have two layers of 32 units, and the distance network two layers, not five.
+- The flow stage trains on the union of the true mask and one that is sampled for each batch.
+- A node adds its own condition before it attends to all of them.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -99,6 +110,7 @@ class CascadeDenoiser(Denoiser):
 class DiffODGen(UnitFree, FlowDiffusion):
     """Two cascaded diffusions: which pairs have any flow, then the flows of those pairs."""
 
+    default_in = ["counties"]
     citation = (
         "Rong et al. (2023), Complexity-aware large scale origin-destination network generation "
         "via diffusion model, arXiv:2306.04873"

@@ -1,6 +1,15 @@
 """Domain-generalisation objectives on the `pair-alloc-mlp` backbone.
 
 A domain is a group of environments, such as a Census division, or else a single environment.
+
+They follow DomainBed, except that:
+
+- Fits are short, so VREx and IRM switch to their full penalty after a share of the steps
+  (`anneal`), and only later weights can be restored. Otherwise they would silently become the plain
+  MLP.
+- A batch may lack some domains. GroupDRO then shares out the weight of those that are present.
+- DANN's discriminator has two small hidden layers, sees 256 random pairs per step, takes one step
+  per predictor step, and has no gradient penalty.
 """
 
 from collections.abc import Sequence
@@ -23,7 +32,7 @@ class DomainGeneralisation(PairAllocMLP):
 
     family = "domain-generalisation"
     backbone = "pair-alloc-mlp"
-    tuning_trials = {"synthetic": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
 
     def domain_risks(self, scores: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
         """The domains in the batch, and each one's mean row cross-entropy R_e."""
@@ -35,7 +44,7 @@ class DomainGeneralisation(PairAllocMLP):
 class GroupDRO(DomainGeneralisation):
     """Minimises Σ q_e·R_e, while the weights q drift towards the worst domains."""
 
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = (
         "Sagawa et al. (2020), Distributionally robust neural networks for group shifts: on the "
         "importance of regularization for worst-case generalization, arXiv:1911.08731"
@@ -44,6 +53,11 @@ class GroupDRO(DomainGeneralisation):
     presets = {
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "eta": 0.05},
+        "counties": {**PairAllocMLP.presets["counties"], "eta": 0.002},
+        "counties/start": {**PairAllocMLP.presets["counties/start"], "eta": 0.01},
+        "counties/geosp/south-atlantic": {"eta": 0.001},
+        "counties/geosp/west-south-central": {"eta": 0.001},
+        "counties/geosp/mountain": {"eta": 0.001},
     }
 
     eta: float = 0.01
@@ -84,7 +98,7 @@ class Annealed(DomainGeneralisation):
 class VREx(Annealed):
     """Minimises mean(R) + λ·Var(R) over domains."""
 
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = (
         "Krueger et al. (2021), Out-of-distribution generalization via risk extrapolation, ICML, "
         "arXiv:2003.00688"
@@ -92,6 +106,14 @@ class VREx(Annealed):
     presets = {
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 0.3, "anneal": 0.3},
+        "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.3, "anneal": 0.3},
+        "counties/start": {
+            **PairAllocMLP.presets["counties/start"],
+            "penalty_weight": 1.0,
+            "anneal": 0.1,
+        },
+        "counties/geosp/south-atlantic": {"penalty_weight": 0.1, "anneal": 0.1},
+        "counties/geosp/mountain": {"penalty_weight": 0.1},
     }
 
     def loss(self, batch: Batch, step: int) -> Tensor:
@@ -119,11 +141,14 @@ def irm_penalty(scores: Tensor, batch: Batch) -> Tensor:
 class IRM(Annealed):
     """Minimises mean(R) + λ·(the IRMv1 penalty): no domain should want the scores rescaled."""
 
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = "Arjovsky et al. (2019), Invariant risk minimization, arXiv:1907.02893"
     presets = {
         **PairAllocMLP.presets,
         "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 1.0, "anneal": 0.1},
+        "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.03, "anneal": 0.1},
+        "counties/start": {**PairAllocMLP.presets["counties/start"], "penalty_weight": 0.1},
+        "counties/geosp/east-south-central": {"penalty_weight": 0.01, "anneal": 0.3},
     }
 
     penalty_weight: float = 0.1
@@ -139,7 +164,7 @@ class IRM(Annealed):
 class DANN(DomainGeneralisation):
     """Learns hidden features from which a discriminator cannot tell the domain."""
 
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = (
         "Ganin et al. (2016), Domain-adversarial training of neural networks, Journal of Machine "
         "Learning Research 17(59)"
@@ -155,6 +180,12 @@ class DANN(DomainGeneralisation):
             "penalty_weight": 0.01,
             "discriminator_width": 64,
         },
+        "counties": {
+            **PairAllocMLP.presets["counties"],
+            "penalty_weight": 0.01,
+            "discriminator_width": 64,
+        },
+        "counties/start": {**PairAllocMLP.presets["counties/start"], "penalty_weight": 0.1},
     }
 
     penalty_weight: float = 0.1
@@ -197,6 +228,6 @@ class BestDG(Selection):
     """Per seed, the best on validation of GroupDRO, VREx, IRM and DANN."""
 
     family = "domain-generalisation"
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = "Liu et al., OpFlow (BestDG)"
     members = ("groupdro", "vrex", "irm", "dann")

@@ -16,7 +16,7 @@ class Uniform(Adapter):
     """Every candidate destination is equally likely."""
 
     family = "floor"
-    default_in = ["quick", "synthetic", "world", "imported"]
+    default_in = ["quick", "synthetic", "counties", "world", "imported"]
     deterministic = True
 
     def predict_allocation(self, env: Environment) -> Array:
@@ -29,7 +29,7 @@ class ShareStable(Adapter):
     """Every pair keeps its pooled training flow, whatever the environment."""
 
     family = "floor"
-    default_in = ["synthetic"]
+    default_in = ["synthetic", "counties"]
     citation = "Liu et al., OpFlow (ShareStable)"
     deterministic = True
     flow_unit = 1.0

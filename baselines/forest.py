@@ -1,4 +1,9 @@
-"""A random forest on pair vectors."""
+"""A random forest on pair vectors.
+
+Departures from the reference: 36 trees, not 20, each on a bootstrap sample of 15% of 150,000 pairs,
+with leaves of 3, not 2. A split chooses among 10% of the columns, and the pair features are
+repeated ten times so that it can nearly always use distance.
+"""
 
 from dataclasses import dataclass
 
@@ -16,6 +21,7 @@ from benchmark.contract import Array
 class RandomForest(PairRegressor):
     """A random forest from a pair's vector to its count: the mean of bootstrapped trees."""
 
+    default_in = ["counties"]
     citation = "Breiman (2001), Random forests, Machine Learning 45(1), doi:10.1023/A:1010933404324"
     row_notes = ("reduced",)
     tuning_trials = {"synthetic": 10}

@@ -1,4 +1,14 @@
-"""GMEL: graph attention embeddings from a multi-task loss, then boosted trees on those."""
+"""GMEL: graph attention embeddings from a multi-task loss, then boosted trees on those.
+
+Liu et al. (2020). Two graph attention encoders learn origin and destination embeddings from
+0.5·flow error + 0.25·outflow error + 0.25·inflow error, on square roots. Boosted trees then predict
+counts from the frozen embeddings. It follows the original, whose bilinear head pairs all zones.
+
+- Layers are 32 wide, not 128. Each target is divided by its training mean, and the bilinear form by
+  the width.
+- The trees are XGBoost's, on a sample of pairs with all three pair features: up to 200 of depth 6
+  under a Poisson objective, not 100 of depth 2 under squared error.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -45,12 +55,13 @@ class Embedder(nn.Module):
 class GMEL(GraphLearner, BoostedTrees):
     """Graph attention embeds origins and destinations, and boosted trees predict from those."""
 
+    default_in = ["counties"]
     citation = (
         "Liu et al. (2020), Learning geo-contextual embeddings for commuting flow prediction, "
         "AAAI, arXiv:2005.01690"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
             "steps": 200,
@@ -59,6 +70,8 @@ class GMEL(GraphLearner, BoostedTrees):
             "width": 64,
             "learning_rate": 0.01,
         },
+        "counties": {"tree_depth": 8, "width": 32, "dropout": 0.1, "learning_rate": 0.01},
+        "counties/start": {"tree_depth": 6, "learning_rate": 0.003},
         "check": {"steps": 6, "width": 8, "trees": 10},
     }
     search_space = {

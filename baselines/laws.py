@@ -52,7 +52,7 @@ class FittedLaw(Law):
 class Gravity(FittedLaw):
     """Production-constrained gravity: α·log o_j − β·c_ij."""
 
-    default_in = ["quick", "synthetic", "world", "imported"]
+    default_in = ["quick", "synthetic", "counties", "world", "imported"]
     citation = (
         "Wilson (1971), A family of spatial interaction models, and associated developments, "
         "Environment and Planning A 3(1), doi:10.1068/a030001"
@@ -83,7 +83,7 @@ class Gravity(FittedLaw):
 class GravityPower(Gravity):
     """Production-constrained gravity with power decay: α·log o_j − β·log d_ij."""
 
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
 
     decay: Literal["exponential", "power"] = "power"
 
@@ -98,7 +98,7 @@ def competition(env: Environment, bandwidth: float) -> Array:
 class SurveyGravity(GravityPower):
     """Power gravity fitted on a region's own survey alone, as planners do."""
 
-    default_in = ["world", "imported"]
+    default_in = ["counties", "world", "imported"]
     needs_survey = True
     alpha = beta = 0.0
 
@@ -118,7 +118,7 @@ class SurveyGravity(GravityPower):
 class CompetingDestinations(Gravity):
     """Gravity with the opportunities around a destination: α·log o_j − β·c_ij + γ·ℓ_j."""
 
-    default_in = ["synthetic", "world", "imported"]
+    default_in = ["synthetic", "counties", "world", "imported"]
     citation = (
         "Fotheringham (1983), A new set of spatial-interaction models: the theory of competing "
         "destinations, Environment and Planning A 15(1), doi:10.1068/a150015"
@@ -154,7 +154,7 @@ def stopping_potential(opportunity: Array, between: Array, rate: float) -> Array
 class InterveningOpportunities(FittedLaw):
     """A trip stops at each opportunity with one chance: log(1 − exp(−η·o_j)) − η·s_ij."""
 
-    default_in = ["synthetic", "world", "imported"]
+    default_in = ["synthetic", "counties", "world", "imported"]
     citation = (
         "Stouffer (1940), Intervening opportunities: a theory relating mobility and distance, "
         "American Sociological Review 5(6), doi:10.2307/2084520; Schneider (1959), Gravity models "
@@ -183,7 +183,7 @@ class InterveningOpportunities(FittedLaw):
 class Radiation(Law):
     """Nothing is fitted: log o_j − log(M_i + s_ij) − log(M_i + s_ij + o_j)."""
 
-    default_in = ["synthetic", "world", "imported"]
+    default_in = ["synthetic", "counties", "world", "imported"]
     citation = (
         "Simini, González, Maritan, Barabási (2012), A universal model for mobility and migration "
         "patterns, Nature 484, doi:10.1038/nature10856"
@@ -200,7 +200,7 @@ class BestClassical(Selection):
     """Per seed, the best on validation of gravity, intervening opportunities and radiation."""
 
     family = "classical"
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = "Liu et al., OpFlow (BestClassical)"
     members = ("gravity", "intervening-opportunities", "radiation")
 
@@ -210,7 +210,7 @@ class BestLaw(Selection):
     """Per seed, the best on validation of all eight classical laws."""
 
     family = "classical"
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     members = (
         "gravity",
         "gravity-power",

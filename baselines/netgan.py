@@ -1,4 +1,21 @@
-"""NetGAN for flows: a conditional generator, trained only by a critic of random walks."""
+"""NetGAN for flows: a conditional generator, trained only by a critic of random walks.
+
+Bojchevski et al. (2018), whose generator learns one graph and cannot transfer. This is the
+conditional form of Rong, Wang and Li (2023): graph attention on attributes and noise, then a
+gravity decoder. Its only loss comes from a Wasserstein critic of flow-proportional random walks,
+with a gradient penalty. Generated walks use straight-through Gumbel-softmax.
+
+- The decoder is log Ŷ_ij = a·h_i + b·h_j + (c + C·h_i)·pair features + σ·noise. The reference's is
+  a tanh of a linear map, without noise. The encoder has one view, adjacency, and two layers of 32
+  units.
+- A step of a walk shows the critic its log flow, its pair features and the attributes of the zone
+  that it reaches. The reference shows the flow alone, which cannot say where a flow belongs.
+- Walks have 4 steps, not 199. They start at zones that send somebody, and end at one that does not.
+- The critic has one residual block of 48 channels and kernel 2, not seven of 64 and kernel 5. It
+  uses LeakyReLU and no dropout, and reads out the mean over positions, not the last. It takes two
+  steps for each of the generator's, not three.
+- Validation Row-KL picks the checkpoint. Scores vary more with the seed than any other model's.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -106,13 +123,14 @@ def critic_loss(critic: nn.Module, real: Tensor, fake: Tensor) -> Tensor:
 class NetGAN(UnitFree, GenerativeModel):
     """A graph generator of flows, trained against a Wasserstein critic of random walks."""
 
+    default_in = ["counties"]
     citation = (
         "Bojchevski et al. (2018), NetGAN: generating graphs via random walks, ICML, "
         "arXiv:1803.00816; Rong, Wang, Li (2023), Origin-Destination Network Generation via "
         "Gravity-Guided GAN, arXiv:2306.03390"
     )
     row_notes = {"reduced": {}, "log-average": {"average": "logs"}}
-    tuning_trials = {"synthetic": 10}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
             "steps": 400,
@@ -120,6 +138,40 @@ class NetGAN(UnitFree, GenerativeModel):
             "critic_rate": 0.006,
             "dropout": 0.0,
             "floor": 0.1,
+        },
+        "counties": {
+            "learning_rate": 0.002,
+            "floor": 4.0,
+            "walk_length": 2,
+            "critic_steps": 1,
+            "critic_rate": 0.003,
+        },
+        "counties/start": {
+            "learning_rate": 0.001,
+            "floor": 1.0,
+            "walk_length": 4,
+            "critic_steps": 2,
+        },
+        "counties/geosp/south-atlantic": {
+            "learning_rate": 0.004,
+            "floor": 1.0,
+            "walk_length": 8,
+            "critic_steps": 3,
+            "critic_rate": 0.001,
+        },
+        "counties/geosp/east-south-central": {
+            "learning_rate": 0.004,
+            "floor": 1.0,
+            "walk_length": 8,
+            "critic_steps": 3,
+            "critic_rate": 0.001,
+        },
+        "counties/geosp/west-south-central": {
+            "learning_rate": 0.0005,
+            "floor": 2.0,
+            "walk_length": 4,
+            "critic_steps": 2,
+            "critic_rate": 0.01,
         },
         "imported": {"batch_zones": 64},
         "check": {"steps": 3, "width": 8, "walks": 16, "samples": 4},

@@ -51,7 +51,7 @@ def extended_potential(log_before: Array, log_growth: Array, alpha: float) -> Ar
 class ExtendedRadiation(FittedLaw):
     """Radiation with a scale: 1/(1 + a^α) − 1/(1 + b^α), with a = o_i + s_ij and b = a + o_j."""
 
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = (
         "Yang, Herrera, Eagle, González (2014), Limits of predictability in commuting flows in "
         "the absence of data for calibration, Scientific Reports 4, 5662"
@@ -89,7 +89,7 @@ def universal_potential(
 class UniversalOpportunity(FittedLaw):
     """Travellers explore (α) or are cautious (β). With α = 0 and β = 1 it is radiation."""
 
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = (
         "Liu, Yan (2020), A universal opportunity model for human mobility, Scientific Reports 10, "
         "doi:10.1038/s41598-020-61613-y"
@@ -145,7 +145,7 @@ class PopulationWeightedOpportunities(Adapter):
     destination attracts."""
 
     family = "classical"
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = (
         "Yan, Zhao, Fan, Di, Wang (2014), Universal predictability of mobility patterns in "
         "cities, Journal of the Royal Society Interface 11, 20140834"

@@ -50,7 +50,7 @@ class Probe(NeuralAdapter):
 class PairAllocMLP(Probe):
     """An MLP on pair vectors, trained on each origin's shares."""
 
-    default_in = ["quick", "synthetic", "world", "imported"]
+    default_in = ["quick", "synthetic", "counties", "world", "imported"]
     citation = "Liu et al., OpFlow (PairAllocMLP)"
     tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
     presets = {
@@ -75,9 +75,9 @@ class CountMLP(PairMLP):
 class RawCountMLP(UnitFree, Probe):
     """The same MLP, trained on raw counts, in which origin scale and allocation are entangled."""
 
-    default_in = ["quick", "synthetic"]
+    default_in = ["quick", "synthetic", "counties"]
     citation = "Liu et al., OpFlow (RawCountMLP)"
-    tuning_trials = {"synthetic": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
     allocates_only = False
     search_space = {**NeuralAdapter.search_space, "error": ("squared", "log-squared", "poisson")}
     presets = {
@@ -138,7 +138,7 @@ class TwoHeadMLP(PairMLP):
 class ScaleAwareMLP(UnitFree, Probe):
     """The allocation MLP with a separate outflow head, and no exposure operators."""
 
-    default_in = ["synthetic"]
+    default_in = ["synthetic", "counties"]
     citation = "Liu et al., OpFlow (ScaleAwareMLP)"
     tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
     allocates_only = False

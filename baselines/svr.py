@@ -1,4 +1,9 @@
-"""Support vector regression on pair vectors."""
+"""Support vector regression on pair vectors.
+
+Departures from the reference: Fits log(1 + count) on 10,000 pairs. Inputs are standardised, without
+which the kernel vanishes between any two pairs. The pair features have their own γ. C = 3 and ε =
+0.4, not 100 and 0.1. Prediction interpolates the kernel in the distance, to within 10⁻⁶.
+"""
 
 import math
 from dataclasses import dataclass
@@ -66,6 +71,7 @@ def sums_by_distance(leaving: Array, arriving: Array, distance: Array, support: 
 class SVR(UnitFree, PairRegressor):
     """Support vector regression with a Gaussian kernel, from a pair's vector to its log count."""
 
+    default_in = ["counties"]
     citation = (
         "Drucker et al. (1997), Support vector regression machines, Advances in Neural "
         "Information Processing Systems"

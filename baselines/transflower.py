@@ -1,4 +1,25 @@
-"""TransFlower: the destinations of one origin attend to each other before a softmax."""
+"""TransFlower: the destinations of one origin attend to each other before a softmax.
+
+`transflower` (Luo et al. 2024) only allocates. Each destination of an origin is a token: the pair
+vector through one layer, plus two encodings of the offset from origin to destination. An encoding
+is an MLP on the sines and cosines of the offset along three directions, at 16 length scales; the
+second is turned by 30°. The tokens of one origin attend to each other, and an MLP scores each.
+
+So a third destination can change the ratio of two others' shares. Shifting the map changes nothing,
+but rotating it does. Origins never attend to each other. Without coordinates the model is shown as
+not applicable.
+
+It is a reduced reimplementation:
+
+- It has one transformer layer of width 32, with two heads.
+- A destination attends to the origin's 32 nearest candidates (`attended`), and to any that tie with
+  the last. Full attention would cost n³ on a region of n zones. Training and prediction both score
+  whole rows, with no sampling of destinations.
+- An offset takes its direction from the coordinates and its length from the distance matrix. The
+  length scales run from an eighth of the typical training distance to 16 times it.
+- Every origin weighs the same in the loss, as in Row-KL. `weighting=flows` weighs every trip the
+  same, as published.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -143,13 +164,14 @@ class FlowTransformer(Network):
 class TransFlower(NeuralAdapter):
     """A transformer over an origin's destinations, which also sees in what direction they lie."""
 
+    default_in = ["counties"]
     family = "deep"
     citation = (
         "Luo, Wan, Chen, Mai, Chung, Larson (2024), TransFlower: An Explainable Transformer-Based "
         "Model with Flow-to-Flow Attention for Commuting Flow Prediction, arXiv:2402.15398"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         **NeuralAdapter.presets,
         "synthetic": {
@@ -161,11 +183,13 @@ class TransFlower(NeuralAdapter):
         },
         "counties": {
             "steps": 1200,
-            "dropout": 0.1,
-            "learning_rate": 0.01,
-            "weight_decay": 0.1,
+            "dropout": 0.2,
+            "learning_rate": 0.003,
+            "weight_decay": 0.0,
             "batch_pairs": 4096,
+            "depth": 2,
         },
+        "counties/start": {"depth": 1, "dropout": 0.1, "learning_rate": 0.01, "weight_decay": 0.1},
         "imported": {"batch_origins": 32, "batch_pairs": 8192},
     }
     search_space = {

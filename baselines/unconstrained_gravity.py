@@ -1,4 +1,15 @@
-"""Zipf's gravity model of counts, with no constraint on an origin's total."""
+"""Zipf's gravity model of counts, with no constraint on an origin's total.
+
+Zipf (1946). Ŷ_ij = G·m_i^α·m_j^β·f(d_ij), with f = d^(−γ) or exp(−γ·d). The origin's mass is its
+population and the destination's its opportunity.
+
+- Fitted by L-BFGS as a generalised linear model with Poisson deviance, not by Adam on squared
+  error. `gm-power` takes the Tweedie deviance with a variance power of 1.75; Poisson's is 1.
+- In `gm-power` a pair weighs 1/√(pairs in its region), and in `gm-exp` every region weighs the
+  same.
+- Distance is in kilometres. For the power form, a zone lies at half its nearest neighbour's
+  distance from itself. A zero mass becomes half the region's smallest positive one.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -80,6 +91,7 @@ class UnconstrainedGravity(Adapter):
 class PowerGravity(UnconstrainedGravity):
     """Unconstrained gravity with power decay: G·m_i^α·m_j^β·d_ij^(−γ)."""
 
+    default_in = ["counties"]
     presets = {
         "synthetic": {"balance": 0.0, "variance_power": 1.5},
         "counties": {"variance_power": 1.75, "balance": 0.5},
@@ -95,6 +107,7 @@ class PowerGravity(UnconstrainedGravity):
 class ExponentialGravity(UnconstrainedGravity):
     """Unconstrained gravity with exponential decay: G·m_i^α·m_j^β·exp(−γ·d_ij)."""
 
+    default_in = ["counties"]
     presets = {
         "synthetic": {"balance": 0.0, "variance_power": 1.75},
         "counties": {"variance_power": 1.0, "balance": 1.0},

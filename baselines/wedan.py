@@ -1,4 +1,15 @@
-"""WeDAN: one denoising diffusion over all pairs, conditioned on the zones' attributes."""
+"""WeDAN: one denoising diffusion over all pairs, conditioned on the zones' attributes.
+
+`wedan`, Rong et al. (2025). One Gaussian diffusion over all pairs.
+
+- Three layers, not four. Attributes enter through two layers, not one. One embedding of the pair
+  features is added before each layer, and edges also see which pairs are candidates.
+- The transformer over 131 values of each node is off. With `tokens=8` the model validated no
+  better.
+- The cross-attention that adds only a constant is left out.
+- The checkpoint is chosen by the validation denoising loss, not by CPC. The mean is of 4 samples of
+  3 strides, not 10 of 100.
+"""
 
 from dataclasses import dataclass
 
@@ -75,6 +86,7 @@ class WeDANDenoiser(Denoiser):
 class WeDAN(UnitFree, FlowDiffusion):
     """A graph transformer denoises a region's whole flow matrix, given its zones' attributes."""
 
+    default_in = ["counties"]
     citation = (
         "Rong, Ding, Liu, Li (2025), A Large-scale Dataset and Benchmark for Commuting "
         "Origin-Destination Flow Generation, ICLR, arXiv:2407.15823"

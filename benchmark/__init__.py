@@ -12,12 +12,17 @@ if TYPE_CHECKING:
     from benchmark.api.folders import carry_over
     from benchmark.api.models import evaluate, fit, load_model, load_task
     from benchmark.api.predicting import predict
-    from benchmark.api.results import load_results
+    from benchmark.api.results import figure, load_results
     from benchmark.api.running import run
+    from benchmark.api.studies import calibrate, compare_flows, scenario
     from benchmark.api.tuning import tune
 
 # Each is imported when first used, so that a model's `from benchmark import Adapter` stays quick.
 _VERBS = {
+    "calibrate": "api.studies",
+    "compare_flows": "api.studies",
+    "scenario": "api.studies",
+    "figure": "api.results",
     "carry_over": "api.folders",
     "evaluate": "api.models",
     "fit": "api.models",
@@ -37,8 +42,11 @@ __all__ = [
     "NotApplicable",
     "Observation",
     "Selection",
+    "calibrate",
     "carry_over",
+    "compare_flows",
     "evaluate",
+    "figure",
     "fit",
     "import_data",
     "load_model",
@@ -49,6 +57,7 @@ __all__ = [
     "register_metric",
     "register_task",
     "run",
+    "scenario",
     "tune",
 ]
 

@@ -110,8 +110,8 @@ class Model:
     """What a reader of a table must know: `ours`, `derived-features`, `reduced`, `log-average`.
     As a mapping, it gives for each note the settings under which that holds."""
     default_in: ClassVar[Sequence[str]] = ()
-    """Where it runs unless models are named: `quick`, `synthetic`, `world` or `imported`. The
-    counties run every installed model. This is never inherited."""
+    """Where it runs unless models are named: `quick`, `synthetic`, `counties`, `world` or
+    `imported`. This is never inherited."""
     tuning_trials: ClassVar[Mapping[str, int]] = {}
     """By preset, how many trials its settings were chosen from."""
 

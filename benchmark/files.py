@@ -6,7 +6,7 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +99,7 @@ def check_format(stored: dict[str, Any], supported: int, path: Path) -> dict[str
     return content
 
 
+FIGURES = (".png", ".svg", ".pdf")
 FORMAT = 1
 REPORT_LIST = ".report.json"
 """In a results folder, the checksums of the files that its report wrote."""
@@ -136,6 +137,20 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[str] = ()) -> Non
         raise cannot_write(path, error) from None
     if not overwrite and found != _stored(_receipt(path), "sha256"):
         raise not_ours([path])
+
+
+def check_figure(path: Path, overwrite: bool, inputs: Collection[str] = ()) -> str:
+    return check_ending(path, FIGURES, overwrite, inputs)
+
+
+def check_ending(
+    path: Path, suffixes: tuple[str, ...], overwrite: bool, inputs: Collection[str]
+) -> str:
+    path = path.expanduser()
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"{path}: give the name of a file that ends in {' or '.join(suffixes)}.")
+    check_output(path, overwrite, inputs)
+    return path.suffix.lower()
 
 
 @contextlib.contextmanager

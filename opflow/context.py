@@ -75,7 +75,7 @@ class ContextNetwork(OpFlowNetwork):
 class OpFlowContext(OpFlow):
     """OpFlow whose zone encodings attend to the rest of the region, with a free pair scorer."""
 
-    default_in = ["synthetic", "world"]
+    default_in = ["synthetic", "counties", "world"]
     citation = "This benchmark's extension of Liu et al., OpFlow; it is not in the paper"
     row_notes = ("ours", "derived-features")
     tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}

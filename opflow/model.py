@@ -23,7 +23,7 @@ class OpFlow(UnitFree, OpFlowSettings):
     """An operator-structured choice potential with an isolated scale branch."""
 
     family = "opflow"
-    default_in = ["quick", "synthetic", "world", "imported"]
+    default_in = ["quick", "synthetic", "counties", "world", "imported"]
     citation = (
         "Liu et al., OpFlow: Learning Opportunity-Conditioned Choice Potentials for Robust OD "
         "Flow Prediction"

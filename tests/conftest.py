@@ -1,4 +1,6 @@
 import os
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -94,3 +96,33 @@ def counties(_counties_home, data_home, monkeypatch):
 def _in_single_trips(monkeypatch):
     """The published formulas count single trips, and toy flows would give a larger flow unit."""
     monkeypatch.setattr("benchmark.flow_unit.flow_unit", lambda _: 1.0)
+
+
+@pytest.fixture(scope="module")
+def _tab():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not installed")
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--no-first-run", *(f"--disable-{feature}" for feature in quiet)]
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=flags).new_page(offline=True)
+
+
+@pytest.fixture
+def tab(_tab):
+    """An empty tab. What it opens must ask for no other file and raise no error."""
+    trouble = []
+    listeners = {
+        "pageerror": lambda error: trouble.append(error),
+        "request": lambda asked: (
+            re.match(r"about:|data:|file:.*\.html(#|$)", asked.url) or trouble.append(asked.url)
+        ),
+    }
+    _tab.goto("about:blank")
+    for event, listener in listeners.items():
+        _tab.on(event, listener)
+    _tab.set_viewport_size({"width": 1280, "height": 720})
+    yield _tab
+    for event, listener in listeners.items():
+        _tab.remove_listener(event, listener)
+    assert trouble == []

@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 
+from benchmark.evidence import SIZES
 from benchmark.metrics import METRICS
 from benchmark.statistics.cells import gather
 from benchmark.store.records import About, Board, Entry, Record, Request, as_columns
@@ -197,6 +198,23 @@ def add_world(runs):
             runs.add(
                 WORLD, model, Condition(task), world_folds(model, task, level), range(3), about
             )
+
+
+def add_evidence(runs):
+    """A survey level, which lacks the last set and counts its intervals' hits."""
+    board, sets = Board("world", given="survey-1"), list(SETS)[:-1]
+    for model, level in {"portable": 0.1, "survey-gravity": 0.3}.items():
+        hits = {
+            f"{kind}_from_{size}": n
+            for kind, n in [("pairs", 10), ("covered", 8)]
+            for size in SIZES
+        }
+        folds = {
+            name: lambda seed, rows=rows, hits=hits: [row | hits for row in rows(seed)]
+            for name, rows in world_folds(model, "from-others", level, sets).items()
+        }
+        runs.add(board, model, Condition("from-others"), folds, range(3), About("deep"))
+        runs.entries[board, model].averages_groups = sets
 
 
 def everything():

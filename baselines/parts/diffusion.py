@@ -1,4 +1,16 @@
-"""The mathematics of Gaussian and binary diffusion. Matrices are B×N×N, and times are B."""
+"""The mathematics of Gaussian and binary diffusion. Matrices are B×N×N, and times are B.
+
+`diffodgen` and `wedan` use the cosine schedule with T = 1,000, DDIM sampling and the published
+graph transformer layer. A *stride* is one call of the network on the way from noise to a sample.
+
+- They diffuse standardised log(1 + count), not min-max scaled values. Samples are not rounded.
+- The network predicts the velocity v = √ᾱ·ε − √(1 − ᾱ)·z₀, from which ε̂ follows. That makes a few
+  strides enough, in place of 100.
+- Training favours noisy times: t = T·√u for uniform u. `emphasis=1` makes t uniform.
+- The log of the region's number of zones is one more attribute, which tables mark as a derived
+  feature. A pair's flow falls as that number grows, and attention cannot count.
+- The last transformer layer does not update nodes, since nothing reads them.
+"""
 
 import math
 from collections.abc import Callable

@@ -15,7 +15,7 @@ class Plain(Portable):
     search_space = {}
     presets = {
         "synthetic": {"keep_best": True, "mass_jitter": 0.4, "balance": 0.0},
-        "counties": {"steps": 1200, "keep_best": True},
+        "counties": {"steps": 1200, "keep_best": True, "shrinkage": 0.3, "balance": 1.0},
         "imported": {"keep_best": True},
         "check": {"width": 8, "steps": 10, "draws": 8},
     }

@@ -2,6 +2,10 @@
 
 For each pair of sources, a design is trained without both. Its Row-KL on the one then serves the
 fold that tests on the other, so that fold's test source is neither trained on nor scored.
+
+`designs.json` holds every design's inner score in every fold. In the first round a change was to be
+kept only if it helped in every fold, and none did. The second starts part of the way towards the
+two changes that helped most. The controls were scored after the choice was final.
 """
 
 from collections.abc import Mapping, Sequence

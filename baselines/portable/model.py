@@ -36,10 +36,10 @@ class Portable(Recipe, Adapter):
     mass alone, trained on merged zones as well as the observed ones."""
 
     family = "deep"
-    default_in = ["world"]
+    default_in = ["counties", "world"]
     citation = "This benchmark"
     row_notes = ("ours", "derived-features")
-    tuning_trials = {"synthetic": 10, "world": 20}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 20}
     presets = {
         "synthetic": {
             "rezoning": 0.8,
@@ -53,7 +53,16 @@ class Portable(Recipe, Adapter):
             "members": 4,
             "steps": 1200,
             "keep_best": True,
+            "mass_jitter": 0.0,
+            "shrinkage": 0.3,
+            "balance": 1.0,
         },
+        "counties/start": {"shrinkage": 0.02, "balance": 0.5},
+        "counties/geosp/middle-atlantic": {"rezoning": 0.5, "balance": 0.0},
+        "counties/geosp/east-north-central": {"rezoning": 0.5, "balance": 0.0},
+        "counties/geosp/west-north-central": {"rezoning": 0.5, "balance": 0.0},
+        "counties/geosp/west-south-central": {"rezoning": 0.5, "balance": 0.0},
+        "counties/geosp/pacific": {"rezoning": 0.5, "balance": 0.0},
         "imported": {"keep_best": True},
         "check": {"members": 2, "width": 8, "steps": 10, "draws": 8},
     }

@@ -58,6 +58,7 @@ def report(
     folder: ResultsFolder = "runs",
     published: bool = False,
     *,
+    out: Annotated[str | Path | None, Option("DIR")] = None,
     plugins: Plugins = (),
     overwrite: Overwrite = False,
 ) -> Results:
@@ -65,10 +66,11 @@ def report(
 
     Args:
         published: Add the published rows
+        out: Write the report there, and leave the folder as it is
     """
     results = load_results(folder, published, plugins=plugins)
     try:
-        results.write_report(Folder(Path(folder).expanduser(), overwrite), second_core=True)
+        results.write_report(Folder(Path(out or folder).expanduser(), overwrite), second_core=True)
     except InputError:
         print(results)  # A folder that cannot be written still shows its scores.
         raise

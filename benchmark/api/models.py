@@ -9,7 +9,7 @@ from benchmark.api.arguments import ByModel, several
 from benchmark.contract import Adapter
 from benchmark.errors import InputError, say
 from benchmark.evidence import inform, level_named, survey_rate
-from benchmark.files import say_written
+from benchmark.files import check_figure, say_written
 from benchmark.options import (
     Inputs,
     Option,
@@ -18,7 +18,6 @@ from benchmark.options import (
     SplitSeed,
 )
 from benchmark.planning.fitting import Recipe, Task, applicable, find_task
-from benchmark.planning.flows import check_figure
 from benchmark.planning.inputs import reads_features
 from benchmark.registry import AnyModel
 from benchmark.saving import FittedModel, check_destination, load
@@ -157,7 +156,8 @@ def evaluate(
         from benchmark.report.figures.calibration import draw  # Matplotlib is slow to load.
 
         title = f"{model.name} on {task}" + (f", given {given}" if given != "none" else "")
-        draw(title, pairs, Path(figure).expanduser(), task.suite.has_times)
+        cost = "minutes of travel" if task.suite.has_times else "distance (km on real data)"
+        draw(title, pairs, Path(figure).expanduser(), cost)
     return pd.DataFrame(rows)
 
 

@@ -7,27 +7,39 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from benchmark.api.arguments import Models, Names, names, several
 from benchmark.errors import InputError, say, unknown
 from benchmark.evidence import level_named
+from benchmark.files import check_figure, output, say_written
 from benchmark.metrics import METRICS, Metric
 from benchmark.options import (
     Option,
+    Overwrite,
     Paths,
     Plugins,
 )
 from benchmark.paper import PAPER
 from benchmark.paper import table as paper_table
 from benchmark.registry import AnyModel, Catalogue
-from benchmark.report.chosen import ChosenTable, choose_board, choose_metrics, chosen_table
+from benchmark.report.chosen import (
+    ChosenTable,
+    choose_board,
+    choose_metrics,
+    choose_rows,
+    choose_tasks,
+    chosen_levels,
+    chosen_table,
+)
+from benchmark.report.figures import Planned, planned
 from benchmark.report.spreadsheets import SUMMARY, summary_rows
 from benchmark.report.terminal import leaderboard
 from benchmark.report.write import write_report
 from benchmark.statistics.cells import Cell, gather
 from benchmark.statistics.freshness import mark_edited
-from benchmark.statistics.ranks import COUNTIES, Contest, among, contests
+from benchmark.statistics.levels import Levels, side_by_side
+from benchmark.statistics.ranks import COUNTIES, Contest, among, contests, headline
 from benchmark.store import predictions as kept
 from benchmark.store.carried import Carried, Runs
 from benchmark.store.folder import (
@@ -156,6 +168,11 @@ def check_same_data(
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+Kind = Literal[
+    "ranking", "transfer", "cost", "learning", "operators", "evidence", "studies", "q5", "severity"
+]
 
 
 class Results:
@@ -172,7 +189,7 @@ class Results:
         return leaderboard(self._contests)
 
     def write_report(self, folder: Folder, second_core: bool = False) -> None:
-        write_report(folder, self.cells, self._contests, PAPER, second_core)
+        write_report(folder, self.cells, self._contests, PAPER, second_core, self._folder)
         say(f"The report is in {folder.path}.")
 
     def _repr_html_(self) -> str | None:
@@ -257,6 +274,88 @@ class Results:
         entries = entries or list({id(cell.entry): cell.entry for cell in self.cells}.values())
         return choose_board(entries, rows, **wanted)
 
+    def _of_board(self, board: Board) -> list[Contest]:
+        return contests([cell for cell in self.cells if cell.board == board])
+
+    def _levels(
+        self, models: Sequence[str], tasks: Sequence[str] | None, given: str, **where: Any
+    ) -> Levels:
+        entries = [replace(c.entry, board=c.board._replace(given="none")) for c in self.cells]
+        plain = self._board(models, entries, **where)
+        cells = [cell for cell in self.cells if cell.board._replace(given="none") == plain]
+        if given != "all":
+            boards = {
+                self._board((), **plain._replace(given=g)._asdict()) for g in given.split(",")
+            }
+            cells = [cell for cell in cells if cell.board in boards]
+        rows = choose_rows((cell.entry for cell in cells), models)
+        found = {one.first.condition.task: one for one in side_by_side(contests(cells), rows)}
+        if not found:
+            raise InputError(
+                f"No task of {plain} has scores at several levels of evidence. Run some, as with "
+                "--given none,survey-1."
+            )
+        wanted = [task.lower() for task in tasks or found]
+        if len(wanted) > 1 or wanted[0] not in found:
+            raise InputError(f"Levels are shown for one task. Choose among: {', '.join(found)}.")
+        return found[wanted[0]]
+
+    def figure(
+        self,
+        kind: str = "ranking",
+        models: Models = None,
+        tasks: Names = None,
+        metrics: Names = None,
+        *,
+        given: str | None = None,
+        **where: Any,
+    ) -> "Figure":
+        """One Matplotlib figure, with the choices of `table` and one metric."""
+        from benchmark.report.figures import style
+
+        draw, *data = self._planned(kind, models, tasks, metrics, given, **where)
+        with style.applied():
+            drawn: Figure = draw(*data)
+        return drawn
+
+    def _planned(
+        self,
+        kind: str,
+        models: Models,
+        tasks: Names,
+        metrics: Names,
+        given: str | None,
+        **where: Any,
+    ) -> Planned:
+        from benchmark.paper import figures as papers
+        from benchmark.report.figures.evidence import against_evidence
+
+        if kind not in get_args(Kind):
+            raise unknown("kind of figure", kind, get_args(Kind))
+        if len(wanted := names(metrics) or ["row_kl"]) > 1:
+            raise InputError("A figure shows one metric. Draw one for each.")
+        rows = row_names(models)
+        if kind == "evidence":
+            levels = self._levels(rows, names(tasks), given or "all", **where)
+            return against_evidence, levels, *choose_metrics([*levels.first.metrics], wanted)
+        own = self._of_board(self._board(rows, (), given=given, **where))
+        (metric,) = choose_metrics([*own[0].metrics], wanted)
+        if rows := choose_rows((r.entry for c in own for r in c.results.values()), rows):
+            own = [*among(own, rows), *(c for c in own if c.ablated in rows)]
+        main = [contest for contest in own if not contest.ablated]
+        chosen = choose_tasks(main, names(tasks) or ()) if tasks else headline(main)
+        shown = {contest.condition.task for contest in chosen}
+        own = [contest for contest in own if contest.condition.task in shown]
+        figures = [*planned(chosen, metric, published=True), *papers.planned(own, {}, rows, metric)]
+        for name, *drawing in figures:
+            if name.partition("-")[0] == kind:
+                return tuple(drawing)
+        kinds = dict.fromkeys(name.partition("-")[0] for name, *_ in figures)
+        raise InputError(
+            f"These rows and tasks of {own[0].board} give no {kind} figure. "
+            + (f"They give: {', '.join(kinds)}." if kinds else "Choose at least two with scores.")
+        )
+
     def table(
         self,
         models: Models = None,
@@ -274,11 +373,16 @@ class Results:
         """One table, with bold worked out among its rows. With nothing chosen, the paper's.
 
         `suite`, `inputs`, `given` and `split_seed` choose among several leaderboards. `interval`
-        is "seeds" or "regions".
+        is "seeds" or "regions". Several levels in `given`, or "all", stand side by side.
         """
-        rows = row_names(models)
-        board = self._board(rows, suite=suite, inputs=inputs, given=given, split_seed=split_seed)
-        own = contests([cell for cell in self.cells if cell.board == board])
+        rows, where = (
+            row_names(models),
+            {"suite": suite, "inputs": inputs, "split_seed": split_seed},
+        )
+        if given and ("," in given or given == "all"):
+            levels = self._levels(rows, names(tasks), given, **where)
+            return chosen_levels(levels, rows, names(metrics) or (), interval, caption, label)
+        own = self._of_board(self._board(rows, (), given=given, **where))
         in_paper = [] if rows or tasks or metrics or interval else paper_table.rows(own)
         columns = names(tasks) or (), names(metrics) or ()
         reshape = paper_table.transposed if in_paper else None
@@ -357,7 +461,7 @@ def table(
         caption: Instead of the usual one
         label: For references in LaTeX; by default tab:SUITE
         inputs: The scores of `run --inputs`
-        given: The scores of `run --given`
+        given: The scores of `run --given`. Several levels, or all, stand side by side
         split_seed: The scores of `run --split-seed`
 
     Examples:
@@ -383,6 +487,53 @@ def table(
     if format == "latex":
         return chosen.to_latex(bib)
     return chosen.to_csv() if format == "csv" else chosen.to_markdown()
+
+
+def figure(
+    folder: Annotated[str | Path | None, Option("DIR", positional=True)] = None,
+    *,
+    out: Annotated[str | Path, Option("FILE")],
+    kind: Kind = "ranking",
+    suite: str | None = None,
+    models: Models = None,
+    tasks: Names = None,
+    metrics: Names = None,
+    published: bool = False,
+    inputs: str | None = None,
+    given: str | None = None,
+    split_seed: int | None = None,
+    plugins: Plugins = (),
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw one figure, of the rows, tasks and metric that you choose.
+
+    Args:
+        folder: By default runs/ if it has scores of the suite, and else the published scores
+        out: .pdf, .png or .svg
+        kind: studies is the paper's figure; q5 and severity are of synthetic data too
+        suite: counties (the default), synthetic, world, quick or an imported data set
+        models: The rows; a swept model brings all its rows
+        tasks: As in `table`
+        metrics: One metric; by default row_kl
+        published: Add the published rows to those of DIR
+        inputs: The scores of `run --inputs`
+        given: The scores of `run --given`; for evidence, several levels
+        split_seed: The scores of `run --split-seed`
+
+    Examples:
+        figure --published --suite counties --models opflow,gravity,gbrt --out chosen.pdf
+        figure --suite synthetic --kind studies --out studies.pdf
+        figure --suite world --kind evidence --out evidence.png
+    """
+    from benchmark.report.figures import style  # Matplotlib is slow to load.
+
+    ending = check_figure(path := Path(out).expanduser(), overwrite)
+    results = _one_suite(folder, published, models, suite, plugins)
+    where = {"suite": suite, "inputs": inputs, "split_seed": split_seed}
+    drawing = results._planned(kind, models, tasks, metrics, given, **where)
+    with output(path) as partial:
+        partial.write_bytes(*style.rendered([ending[1:]], *drawing))
+    say_written(out)
 
 
 def _one_suite(

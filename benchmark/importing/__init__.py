@@ -14,6 +14,7 @@ import pyarrow as pa
 from benchmark.contract import Array, Observation
 from benchmark.errors import InputError
 from benchmark.importing import checks
+from benchmark.importing.atlas import Atlas
 from benchmark.importing.columns import Column
 from benchmark.importing.flows import Flows, place_flows
 from benchmark.importing.formats import Source
@@ -75,7 +76,10 @@ def prepare(
         "detour": costs and costs.detour,
         "inputs": sorted(set(reading.checksums)),
     }
-    prepared.save(name, regions, {imported.KIND: notes}, territory.shapes())
+    atlas = Atlas.of(found)
+    prepared.save(
+        name, regions, {imported.KIND: notes}, territory.shapes(), vars(atlas) if atlas else None
+    )
     lines = [*_column_roles(found, columns, unused), ("flows", observed.understood)]
     return _account(name, territory, lines, regions, observed.diagonal)
 

@@ -66,6 +66,10 @@ _NAMES = {
         "production",
     ),
     "inflow": ("inflow inflows totalinflow totinflow incommuters attractions dj", "attraction"),
+    "weight": (
+        "expansion expansionfactor expfactor expfac tripweight",
+        "weight weights wt factor",
+    ),
     "feature": ("", ""),
 }
 ROLES = {role: [tier.split() for tier in tiers] for role, tiers in _NAMES.items()}

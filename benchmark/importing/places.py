@@ -44,6 +44,8 @@ class Places:
     polygons: Array | None = None
     system: System = None
     """That of the polygons, if it is known."""
+    origin: System = None
+    """That in which the points were given."""
 
     def part(self, zones: Array) -> "Places":
         polygons = None if self.polygons is None else self.polygons[zones]
@@ -246,12 +248,13 @@ def _in_system(points: Array, system: System, axes: Axes) -> Places:
         unit = next((name for name, km in KILOMETRES.items() if np.isclose(km, system, 1e-5)), None)
         if system < 0.01 and checks.like_degrees(points):
             checks.degrees_as_metres(points, axes[0], unit or "a grid")
-        return Places(points * system, False, f"planar coordinates in {unit or f'{system:g} km'}")
+        understood = f"planar coordinates in {unit or f'{system:g} km'}"
+        return Places(points * system, False, understood, origin=system)
     understood = "longitude and latitude"
     if system is not _DEGREES:
         points = _to_degrees(points, system, axes[0])
         understood = understood if system.is_geographic else f"projected in {system.name}"
-    return Places(_on_the_globe(points, axes), True, understood)
+    return Places(_on_the_globe(points, axes), True, understood, origin=system)
 
 
 def _to_degrees(given: Array, crs: Any, axis: Column) -> Array:

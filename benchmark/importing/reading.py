@@ -4,8 +4,8 @@ import codecs
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Annotated
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
 
 from benchmark.errors import InputError, unknown
 from benchmark.importing.names import ROLES, TIME_NAMES, is_identifier, is_row_number
@@ -20,6 +20,7 @@ DIRECTIONS = ("summed", "same", "one-way")
 DOUBTS = (
     *("markers", "shares", "sums", "row-counts", "zero-diagonal", "idle-zones", "stated-total"),
     *("places", "costs", "zero-distances", "one-direction", "population", "hidden-rows"),
+    *("sample", "removed-zones"),
 )
 """What `--accept` can declare to be true."""
 # A name chosen for one of these may be meant for another file than the one at hand.
@@ -85,6 +86,7 @@ class Reading(ZoneOptions):
     def __post_init__(self) -> None:
         self.remembered: Mapping[str, str] = {}
         """Names that an earlier import gave to roles. Unlike `columns`, they may be absent."""
+        self.in_several_files: Sequence[str] = _IN_SEVERAL_FILES
         self.seen: set[str] = set()
         self.checksums: list[str] = []
         self.zone_count = 0
@@ -117,6 +119,13 @@ class Reading(ZoneOptions):
             raise InputError(
                 f"--encoding {self.encoding}: no such encoding. Try a name like cp1250 or gbk."
             ) from None
+
+    def amended(self, **options: Any) -> "Reading":
+        """Other options for one file. What is learnt and noted there is shared with this pass."""
+        other = replace(self, **options)
+        other.seen, other.checksums, other.notes = self.seen, self.checksums, self.notes
+        other.in_several_files = self.in_several_files
+        return other
 
     def chosen(self, role: str) -> list[str]:
         """The names that the user gave to a role."""
@@ -156,7 +165,7 @@ class Reading(ZoneOptions):
 def pick(role: str, names: Sequence[str], source: str, reading: Reading) -> int | None:
     """The position of the name that has a role: the user's choice, or else a usual name."""
     chosen, keys = reading.chosen(role), [plain(name) for name in names]
-    if chosen and role not in _IN_SEVERAL_FILES and not set(keys) & set(map(plain, chosen)):
+    if chosen and role not in reading.in_several_files and not set(keys) & set(map(plain, chosen)):
         raise InputError(f"{source}: {unknown_column(chosen[0], names)}")
     # The population may also serve as the opportunity, or as a known total.
     taken = set() if role == "population" else reading.all_chosen()

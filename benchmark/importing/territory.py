@@ -32,6 +32,12 @@ _SAMPLE = 100_000
 """Pairs that are enough to judge a unit."""
 
 
+def source_list(zones: Source | Sequence[Source] | None) -> list[Source]:
+    if isinstance(zones, list | tuple):
+        return list(zones)
+    return [] if zones is None else [zones]
+
+
 @dataclass(frozen=True)
 class Costs:
     """The user's distances or travel times. A pair may be listed one way only."""
@@ -70,11 +76,7 @@ class Territory:
         """`narrowed` may drop zones before anything of them is judged. `usual_unit` gives that of
         a table of costs that states none."""
         table = None
-        if (
-            sources := list(zones)
-            if isinstance(zones, list | tuple)
-            else ([zones] if zones is not None else [])
-        ):
+        if sources := source_list(zones):
             found = narrowed(read_zones(sources, reading))
         elif distances is None:
             raise InputError("Give the zones with --zones, or at least their --distances.")
@@ -89,7 +91,7 @@ class Territory:
             reading.note(f"{found.source} has no coordinates, so {reading.crs} is not used.")
         if distances is not None:
             table = table or read_pairs(distances, "distance", reading, found.ids)
-            return replace(territory, costs=territory._costs(table, usual_unit(table)))
+            return territory.with_costs(table, usual_unit(table))
         if found.places is None:
             names = a_few((quoted(column.name) for column in found.columns), most=12)
             raise InputError(
@@ -100,6 +102,9 @@ class Territory:
             raise InputError("Coordinates give lengths. For travel times, add --distances FILE.")
         checks.one_place(found.places.points, found.ids, found.source, reading)
         return territory
+
+    def with_costs(self, pairs: Pairs, usual_unit: str | None) -> "Territory":
+        return replace(self, costs=self._costs(pairs, usual_unit))
 
     def _costs(self, pairs: Pairs, usual: str | None) -> Costs:
         (origin_of, destination_of), region = pairs.zones_of(self.zones), self.positions()[0]
@@ -213,7 +218,7 @@ class Territory:
             ids = tuple(zones.ids[at] for at in members)
             places = zones.places.part(members) if zones.places else None
             if costs:
-                distance = _completed(costs, next(listed), ids)
+                distance = completed(costs, next(listed), ids)
             else:
                 assert places
                 distance = places.distances()
@@ -246,7 +251,7 @@ def _stated_unit(pairs: Pairs) -> str | None:
     return next(filter(None, map(unit_in, [pairs.name, *pairs.captions[:1], *titles])), None)
 
 
-def _completed(costs: Costs, distance: Array, ids: Sequence[str]) -> Array:
+def completed(costs: Costs, distance: Array, ids: Sequence[str]) -> Array:
     """A region's matrix, from one with NaN wherever no cost is listed."""
     pairs = costs.pairs
     distance[(distance == 0) & (distance.T > 0)] = (

@@ -10,21 +10,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from benchmark.contract import Array
 from benchmark.report.figures import Planned, style
 from benchmark.report.figures.style import SMALL, Names, Sheet, width_of
 from benchmark.report.tables import ablation_effects, by_full_model
 from benchmark.statistics.ranks import FEWEST_WORLDS, Contest, is_yours
+from benchmark.statistics.results import Result
 
-_LINE_UP = """
-    share-stable best-classical raw-count-mlp pair-alloc-mlp scale-aware-mlp context-mlp field-mlp
-    best-dg opflow opflow-context
-"""
-"""The paper's models, with the controls that trace OpFlow's lead."""
-_MOST_IN_A_COLUMN = 16
+_LINE_UP = (
+    "opflow",
+    "best-dg",
+    "best-classical",
+    "raw-count-mlp",
+    "pair-alloc-mlp",
+    "scale-aware-mlp",
+    "share-stable",
+)
+"""The models of the paper's figure."""
 _TITLES = {
     "q1": "Q1: origin scale",
     "q2": "Q2: redistribution",
-    "q3": "Q3: correlation reversal",
+    "q3": "Q3: reversal",
     "q5": "Q5: isolated hubs (not in the paper)",
 }
 _COLOURS = {
@@ -36,19 +42,26 @@ _COLOURS = {
     "deep": style.PURPLE,
     "opflow": style.VERMILION,
 }
-_PANEL, _HEAD, _TURN = 1.0, 0.17, math.radians(50)
+_PANEL, _TALL, _HEAD, _TURN = 1.0, 1.75, 0.17, math.radians(50)
 
 
-def planned(contests: Sequence[Contest], illustration: Mapping[str, Any]) -> Iterator[Planned]:
-    """Each figure that one board has data for."""
+def planned(
+    contests: Sequence[Contest],
+    illustration: Mapping[str, Any],
+    models: Sequence[str] = (),
+    metric: str = "row_kl",
+) -> Iterator[Planned]:
+    """Each figure that one board has data for. `models` are the lines, if the user chose them."""
     tasks = swept(contests)
-    ablations = [c for c in contests if c.draws_world and ablation_effects(c, "row_kl")]
-    if tasks.keys() - {"q5"} or ablations:
-        yield "studies", studies, contests, ablations
+    ablations = [c for c in contests if c.draws_world and ablation_effects(c, metric)]
+    lines = [model for model in models if model in everyone(tasks)] or line_up(tasks)
+    if (papers := {task: own for task, own in tasks.items() if task != "q5"}) or ablations:
+        reduced = next(iter(by_full_model(ablations).values()), [])[-4:]
+        yield "studies", studies, papers, lines, reduced, metric
     if "q5" in tasks:
-        yield "q5", isolated_hubs, contests
-    if len(line_up(tasks)) < len(everyone(tasks)):
-        yield "severity", every_model, contests
+        yield "q5", studies, {"q5": tasks["q5"]}, lines, (), metric
+    if tasks and metric == "row_kl" and (models or len(lines) < len(everyone(tasks))):
+        yield "severity", every_model, tasks
     if "points" in illustration:
         yield "interventions", interventions, illustration
     if "fips" in illustration:
@@ -69,72 +82,132 @@ def everyone(tasks: dict[str, list[Contest]]) -> list[str]:
 
 
 def line_up(tasks: dict[str, list[Contest]]) -> list[str]:
-    """Everyone, if they are few. Else the paper's models, and as many of the user's as fit."""
-    if len(models := everyone(tasks)) <= len(_LINE_UP.split()):
-        return models
+    """Everyone, if they are few. Else the paper's models and the user's."""
+    models = everyone(tasks)
     results = [result for own in tasks.values() for contest in own for result in contest.scored]
     yours = {result.model for result in results if is_yours(result)}
-    chosen = [model for model in _LINE_UP.split() if model in models]
-    chosen += [model for model in models if model in yours and model not in chosen]
-    return (chosen or models)[:_MOST_IN_A_COLUMN]
+    chosen = [model for model in _LINE_UP if model in models]
+    others = [m for m in models if m not in chosen and (m in yours or len(models) <= len(_LINE_UP))]
+    return chosen + others or models
 
 
-def studies(contests: Sequence[Contest], ablations: Sequence[Contest]) -> Figure:
-    """The paper's four studies, as far as they have run."""
-    tasks = {task: own for task, own in swept(contests).items() if task != "q5"}
-    own = next(iter(by_full_model(ablations).values()), [])
-    return _figure(style.WIDTH, tasks, line_up(tasks), own[-4:])
-
-
-def isolated_hubs(contests: Sequence[Contest]) -> Figure:
-    tasks = {"q5": swept(contests)["q5"]}
-    return _figure(style.WIDTH, tasks, line_up(tasks), panel=1.5)
-
-
-def every_model(contests: Sequence[Contest]) -> Figure:
-    return _figure(style.WIDE, swept(contests), everyone(swept(contests)))
-
-
-def _figure(
-    width: float,
+def studies(
     tasks: dict[str, list[Contest]],
     models: Sequence[str],
-    ablations: Sequence[Contest] = (),
-    panel: float = _PANEL,
+    ablations: Sequence[Contest],
+    metric: str,
 ) -> Figure:
+    """The paper's results figure: a panel of lines for each task, on shared axes, and ablations."""
     contests = [contest for own in tasks.values() for contest in own]
-    names = Names(contests, models) if contests else None
-    lengths = np.array([width_of(label) for label in names.labels.values()] if names else [0])
-    strips = len(tasks) * (_HEAD + panel) + lengths.max() * math.sin(_TURN) + 0.15 if tasks else 0
-    parts = list(dict.fromkeys(m for c in ablations for m in ablation_effects(c, "row_kl")))
+    shown = models[: len(style.LINES)]
+    names = Names(contests, shown) if contests else None
+    parts = list(dict.fromkeys(m for c in ablations for m in ablation_effects(c, metric)))
     reduced = Names(ablations, parts, False, f"{ablations[0].ablated}-no-") if parts else None
-    below = _HEAD + 0.16 * len(parts) + 0.42 if parts else 0
-    notes = [_reading(contests, models), *names.notes] if names else []
+    notes = [_reading(contests, shown), *names.notes] if names else []
+    notes += [f"The first {len(shown)} of {len(models)} rows."] if shown != models else []
     notes += ["Q4: paired differences, with 95% intervals.", *reduced.notes] if reduced else []
-    sheet = Sheet(width, strips + below, "", list(dict.fromkeys(notes)))
+    width = style.WIDE if len(tasks) + bool(parts) > 1 else style.WIDTH
+    across = max(int(width / (names.width + 0.45)), 1) if names else 1
+    key = 0.14 * math.ceil(len(shown) / across) + 0.05 if names else 0
+    sheet = Sheet(width, key + _HEAD + _TALL + 0.38, "", list(dict.fromkeys(notes)))
+    right = (reduced.width + 1.3 if tasks else width - 0.45) if reduced else 0
+    step, top = (width - 0.45 - right) / max(len(tasks), 1), key + _HEAD
+    label, letters = (*contests, *ablations)[0].metrics[metric].label, iter("abcd")
+    panels = [sheet.axes(0.45 + at * step, top, step - 0.12, _TALL) for at in range(len(tasks))]
+    for at, (task, own) in enumerate(tasks.items()):
+        letter = f"({next(letters)}) " if width == style.WIDE else ""
+        sheet.text(0.45 + at * step, top - 0.08, letter + _TITLES[task], fontsize=8)
+        _lines(panels[at], own, shown, metric, _limits(contests, shown, metric))
+        panels[at].tick_params(labelleft=at == 0)
     if names:
-        overhang = lengths * math.cos(_TURN) - (np.arange(len(models)) + 0.5) * width * 0.7 / len(
-            models
-        )
-        left = max(0.42, overhang.max() + 0.05)
-        step = (width - left - 0.05) / len(models)
-        for at, (task, own) in enumerate(tasks.items()):
-            top = at * (_HEAD + panel) + _HEAD
-            sheet.text(left, top - 0.07, _TITLES[task], fontsize=8)
-            _strips(sheet.axes(left, top, step * len(models), panel), own, models)
-            for slot, model in enumerate(models):
-                if model in names.yours or slot % 2:
-                    colour = style.HIGHLIGHT if model in names.yours else style.STRIPE
-                    sheet.band(left + slot * step, top, step, panel, colour)
-        turned = {"rotation": math.degrees(_TURN), "rotation_mode": "anchor", "ha": "right"}
-        for slot, label in enumerate(names.labels.values()):
-            sheet.text(left + (slot + 0.5) * step, top + panel + 0.06, label, **turned)
+        panels[0].set_ylabel(label, fontsize=SMALL)
+        handles = [line for line in panels[0].lines if line.get_label() in shown]
+        sheet.figure.legend(handles, names.labels.values(), loc="upper center", ncols=across)
     if reduced:
-        sheet.text(
-            0.42, strips + 0.08, f"Q4: {ablations[0].ablated} with a part removed", fontsize=8
+        left = width - right if tasks else 0
+        title = f"({next(letters)}) Q4: {ablations[0].ablated} with a part removed"
+        sheet.text(left + 0.1, top - 0.08, title, fontsize=8)
+        axes = sheet.axes(
+            left + reduced.width + 0.05,
+            top + 0.16,
+            width - left - reduced.width - 0.15,
+            _TALL - 0.16,
         )
-        left, top = reduced.width + 0.05, strips + _HEAD + 0.1
-        _ablations(sheet.axes(left, top, width - left - 0.1, 0.16 * len(parts)), ablations, reduced)
+        _ablations(axes, ablations, reduced, metric)
+    return sheet.figure
+
+
+def _limits(contests: Sequence[Contest], models: Sequence[str], metric: str) -> tuple[float, float]:
+    """Neither one poor model nor the wide bands of a few seeds may squeeze the lines together."""
+    means = np.array([c.results[m].estimate(metric).mean for c in contests for m in models])
+    means = means[means > 0]
+    means = means[means <= 12 * np.median(means)] if len(means) else np.ones(1)
+    return means.min() / 1.25, means.max() * 1.25
+
+
+def _score_axis(axes: Axes, limits: tuple[float, float]) -> None:
+    axes.set(yscale="log", ylim=limits)
+    style.plain_log_ticks(axes.yaxis, *limits)
+    axes.grid(axis="y", color=style.RULE, linewidth=0.4)
+    axes.set_axisbelow(True)
+
+
+def _line(axes: Axes, x: Array, results: Sequence[Result], metric: str, **look: Any) -> None:
+    mean, low, high = np.array([result.estimate(metric) for result in results]).T
+    end, colour = axes.get_ylim()[1], look["color"]
+    beyond = mean > end
+    # The band of two seeds would fill the panel.
+    enough = np.array([result.seeds >= FEWEST_WORLDS for result in results]) & ~beyond
+    axes.fill_between(x, low, high, enough, color=colour, alpha=0.18, linewidth=0)
+    axes.plot(x, np.where(beyond, np.nan, mean), mew=0, label=results[0].model, **look)
+    if beyond.any():
+        axes.plot(x[beyond], np.full(beyond.sum(), end / 1.08), "^", color=colour, mew=0)
+
+
+def _lines(
+    axes: Axes,
+    contests: Sequence[Contest],
+    models: Sequence[str],
+    metric: str,
+    limits: tuple[float, float],
+) -> None:
+    _score_axis(axes, limits)
+    axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
+    axes.set_xlabel("severity", fontsize=SMALL)
+    x = np.array([contest.condition.severity or 0.0 for contest in contests])
+    for model, (colour, marker) in zip(models, style.LINES, strict=False):
+        _line(axes, x, [c.results[model] for c in contests], metric, color=colour, marker=marker)
+
+
+def every_model(tasks: dict[str, list[Contest]]) -> Figure:
+    """Lines would hide each other, so each model has a strip of its own."""
+    contests, models = [contest for own in tasks.values() for contest in own], everyone(tasks)
+    names, width = Names(contests, models), style.WIDE
+    lengths = np.array([width_of(label) for label in names.labels.values()])
+    height = len(tasks) * (_HEAD + _PANEL) + lengths.max() * math.sin(_TURN) + 0.15
+    strip = "In each model's strip, severity rises from 0 on the left to 1 on the right."
+    sheet = Sheet(width, height, "", [f"{strip} {_reading(contests, models)}", *names.notes])
+    middles = (np.arange(len(models)) + 0.5) / len(models)
+    left = max(0.42, (lengths * math.cos(_TURN) - 0.7 * width * middles).max() + 0.05)
+    step = (width - left - 0.05) / len(models)
+    for at, (task, own) in enumerate(tasks.items()):
+        top = at * (_HEAD + _PANEL) + _HEAD
+        sheet.text(left, top - 0.07, _TITLES[task], fontsize=8)
+        axes = sheet.axes(left, top, step * len(models), _PANEL)
+        axes.set(xlim=(0, len(models)), xticks=[])
+        axes.set_ylabel("Row-KL", fontsize=SMALL)
+        _score_axis(axes, _limits(own, models, "row_kl"))
+        x = 0.14 + 0.72 * np.array([contest.condition.severity or 0.0 for contest in own])
+        for slot, model in enumerate(models):
+            results = [contest.results[model] for contest in own]
+            colour = _COLOURS.get(results[0].entry.about.family, style.BLACK)
+            _line(axes, slot + x, results, "row_kl", color=colour, marker="o", ms=1.8)
+            if model in names.yours or slot % 2:
+                shade = style.HIGHLIGHT if model in names.yours else style.STRIPE
+                sheet.band(left + slot * step, top, step, _PANEL, shade)
+    turned = {"rotation": math.degrees(_TURN), "rotation_mode": "anchor", "ha": "right"}
+    for slot, label in enumerate(names.labels.values()):
+        sheet.text(left + (slot + 0.5) * step, top + _PANEL + 0.06, label, **turned)
     return sheet.figure
 
 
@@ -143,40 +216,13 @@ def _reading(contests: Sequence[Contest], models: Sequence[str]) -> str:
     count = " to ".join(map(str, sorted({min(seeds), max(seeds)})))
     bands = f" from {FEWEST_WORLDS} seeds on" if min(seeds) < FEWEST_WORLDS else ""
     return (
-        "In each model's strip, severity rises from 0 on the left to 1 on the right. Means on a "
-        f"log scale over {count} seeds, with 95% bands{bands}; an arrow lies beyond the axis."
+        f"Means on a log scale over {count} seeds, with 95% bands{bands}; an arrow lies beyond "
+        "the axis."
     )
 
 
-def _strips(axes: Axes, contests: Sequence[Contest], models: Sequence[str]) -> None:
-    severities = np.array([contest.condition.severity or 0.0 for contest in contests])
-    estimates = np.array([[c.results[m].estimate("row_kl") for c in contests] for m in models])
-    means = estimates[..., 0][estimates[..., 0] > 0]
-    # Neither one poor model nor the wide bands of a few seeds may squeeze the lines together.
-    means = means[means <= 12 * np.median(means)] if len(means) else np.ones(1)
-    limits = means.min() / 1.25, means.max() * 1.25
-    axes.set(yscale="log", ylim=limits, xlim=(0, len(models)), xticks=[])
-    axes.set_ylabel("Row-KL", fontsize=SMALL)
-    style.plain_log_ticks(axes.yaxis, *limits)
-    axes.grid(axis="y", color=style.RULE, linewidth=0.4)
-    axes.set_axisbelow(True)
-    for slot, (model, (mean, low, high)) in enumerate(zip(models, estimates.mT, strict=True)):
-        results, x = (
-            [contest.results[model] for contest in contests],
-            slot + 0.14 + 0.72 * severities,
-        )
-        colour = _COLOURS.get(results[0].entry.about.family, style.BLACK)
-        beyond = mean > limits[1]
-        # The band of two seeds would fill the panel.
-        enough = np.array([result.seeds >= FEWEST_WORLDS for result in results]) & ~beyond
-        axes.fill_between(x, low, high, enough, color=colour, alpha=0.25, linewidth=0)
-        axes.plot(x, np.where(beyond, np.nan, mean), "o-", color=colour, ms=1.8, mew=0, label=model)
-        if beyond.any():
-            axes.plot(x[beyond], np.full(beyond.sum(), limits[1] / 1.08), "^", color=colour, mew=0)
-
-
-def _ablations(axes: Axes, contests: Sequence[Contest], names: Names) -> None:
-    effects = {contest.condition: ablation_effects(contest, "row_kl") for contest in contests}
+def _ablations(axes: Axes, contests: Sequence[Contest], names: Names, metric: str) -> None:
+    effects = {contest.condition: ablation_effects(contest, metric) for contest in contests}
     models = list(names.labels)
     looks = cycle([(style.BLUE, "o"), (style.VERMILION, "s"), (style.GREEN, "^"), ("k", "D")])
     for at, (condition, found) in enumerate(effects.items()):
@@ -184,13 +230,13 @@ def _ablations(axes: Axes, contests: Sequence[Contest], names: Names) -> None:
         mean, _, high = np.array([effect.change for effect in found.values()]).reshape(-1, 3).T
         rows = [models.index(m) + 0.7 * (at + 0.5) / len(effects) - 0.35 for m in found]
         label = condition.task.upper()
-        label += f" at severity {condition.severity:g}" if condition.severity is not None else ""
+        label += f" at {condition.severity:g}" if condition.severity is not None else ""
         axes.errorbar(mean, rows, xerr=high - mean, fmt=marker, color=colour, ms=2.2, label=label)
     axes.axvline(0, color=style.GREY, linewidth=0.5, zorder=0)
     axes.set_yticks(range(len(models)), list(names.labels.values()))
     axes.set_ylim(len(models) - 0.5, -0.5)
-    axes.set_xlabel("change in Row-KL (right: the part helps)", fontsize=SMALL)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.set_xlabel(f"change in {contests[0].metrics[metric].label}", fontsize=SMALL)
+    axes.xaxis.set_major_locator(MaxNLocator(3))
     above: dict[str, Any] = {"bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0}
     axes.legend(loc="lower right", ncols=2, fontsize=SMALL, handlelength=1, **above)
 

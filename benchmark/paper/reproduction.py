@@ -22,13 +22,13 @@ from benchmark.paper.controls import controls
 from benchmark.paper.table import SCORES, TITLE
 from benchmark.report.layout import INTERVALS, legend, metric_label, score_column
 from benchmark.report.markup import escape, grid, markdown
-from benchmark.report.page import render
 from benchmark.report.table import IN_BRACKETS, Heading, Row, Table, Value, number
 from benchmark.report.tables import by_set, p_text
 from benchmark.statistics.ranks import COUNTIES, HEADLINE, Contest, among
 from benchmark.statistics.results import EDITED, Tags
 from benchmark.statistics.skill import REFERENCE
 from benchmark.store.records import Board
+from benchmark.text import render
 
 WORLD = Board("world")
 BOARDS = (Board("synthetic"), Board(COUNTIES), WORLD)
@@ -39,7 +39,7 @@ _OUTCOMES = {"reproduced": "confirmed", "not reproduced": "contradicted", "incon
 
 def beside_the_paper(contests: Sequence[Contest]) -> list[Table]:
     """For each headline metric, the paper's real-data scores and ours."""
-    own = [c for c in contests if c.board == Board(COUNTIES) and not c.ablated]
+    own = [c for c in contests if c.board == Board(COUNTIES) and not (c.ablated or c.own_task)]
     return [_beside(own, metric) for metric in HEADLINE] if own else []
 
 

@@ -60,10 +60,9 @@ def read_territory(
         return data.distance_unit if named or same else None
 
     territory = Territory.read("zones", zones, distances, reading, usual_unit=usual_unit)
-    reading.check_names_were_found()
     if len(territory.regions) > 1 and territory.regions_touch():
         checks.unasked_regions(territory.zones.roles["region"], "the flows between neighbours")
-    _check_cost(data, territory)
+    check_cost(data, territory)
     return territory
 
 
@@ -71,7 +70,7 @@ def _is_usual(cost: str) -> bool:
     return any(plain(cost) in tier for tier in ROLES["distance"])
 
 
-def _check_cost(data: Training, territory: Territory) -> None:
+def check_cost(data: Training, territory: Territory) -> None:
     costs, reading, fitted = territory.costs, territory.reading, data.suite or "The model"
     on_times, own = data.distance_unit in MINUTES, f" ({quoted(data.cost)})" if data.cost else ""
     if costs is None:
@@ -180,10 +179,10 @@ def as_fitted(
                 f"The model was fitted with --inputs {GEOGRAPHY}, and {a_few(missing)} cannot be "
                 f"derived from {territory.zones.source}. {fix} without that option."
             )
-    return [_in_order(env, data.feature_names) for env in envs]
+    return [in_order(env, data.feature_names) for env in envs]
 
 
-def _in_order(env: Environment, names: Sequence[str]) -> Environment:
+def in_order(env: Environment, names: Sequence[str]) -> Environment:
     """What a law does not need may be lacking. NaN stops one that reads it after all."""
     columns = dict(zip(env.feature_names, env.features.T, strict=True))
     features = np.full((env.size, len(names)), np.nan)

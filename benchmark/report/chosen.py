@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from benchmark.errors import InputError, unknown
 from benchmark.report.bibtex import Bibliography
+from benchmark.report.evidence import level_table
 from benchmark.report.latex import latex
 from benchmark.report.layout import Column, metric_label, model_table, score_column, skill_column
 from benchmark.report.markup import html, markdown
 from benchmark.report.spreadsheets import tables_csv
 from benchmark.report.table import Table, Value, seeds_apart
 from benchmark.report.tables import file_stem
+from benchmark.statistics.levels import Levels
 from benchmark.statistics.ranks import COUNTIES, HEADLINE, Contest, among
 from benchmark.statistics.skill import REFERENCE, Skill, skills
 from benchmark.store.records import Board, Entry
@@ -213,6 +215,24 @@ def chosen_table(
     table.label = label or f"tab:{file_stem(own[0].board)}"
     works = Bibliography({row.name: entries[row.name].about.citation for row in table.rows})
     return ChosenTable(table, list(columns), reshape, works)
+
+
+def chosen_levels(
+    levels: Levels,
+    models: Sequence[str],
+    metrics: Sequence[str],
+    interval: str | None,
+    caption: str | None,
+    label: str | None,
+) -> ChosenTable:
+    """One task with a column for each level of evidence."""
+    _check(first := levels.first, interval, label)
+    metrics = choose_metrics([*first.metrics], metrics or ["row_kl"])
+    table = level_table(levels, metrics, list(first.results) if models else (), interval or "seeds")
+    table.title = caption or table.title
+    table.label = label or f"tab:{file_stem(levels.board)}.evidence"
+    works = Bibliography({model: r.entry.about.citation for model, r in first.results.items()})
+    return ChosenTable(table, [(k, m) for m in metrics for k in levels.contests], None, works)
 
 
 def _check(contest: Contest, interval: str | None, label: str | None) -> None:

@@ -23,6 +23,7 @@ _SCORES = {
 }
 BOLD = "Bold: not distinguishable from the best that has a score (paired {}, Holm-corrected, 5%)."
 PAIRING = {True: "by seed", False: "bootstrap over test regions and seeds"}
+UNTESTED = "No test is possible for {}: ranks there only follow the means."
 GIVEN = "Models were given {}: do not compare them with other tables."
 GEOGRAPHY = "Every model was given derived geography columns: do not rank these with other tables."
 _LEGEND = {
@@ -94,12 +95,12 @@ def model_table(
         cells = [_cell(column, model) for column in columns]
         rows.append(Row(model, cells, marks, "" if order else about.family, tags.of(about)))
     values = [cell for row in rows for cell in row.cells if isinstance(cell, Value)]
-    general = board_notes(first)
+    general = board_notes(first, one_level=len({contest.board for contest in contests}) == 1)
     if any(value.seed_text for value in values):
         general += [_SCORES[interval], IN_BRACKETS]
         for other in ("seeds", "regions"):
             general += other_interval(columns, other) if other != interval else []
-        general += fixed_note([(c.contest, c.metric) for c in columns if c.metric])
+        general += limits_of_tests([(c.contest, c.metric) for c in columns if c.metric])
     general += (
         [BOLD.format(PAIRING[first.draws_world])] if any(value.best for value in values) else []
     )
@@ -118,10 +119,10 @@ def _cell(column: Column, model: str) -> Value | str:
     return replace(cell, task=task) if isinstance(cell, Value) else cell
 
 
-def board_notes(contest: Contest) -> list[str]:
+def board_notes(contest: Contest, one_level: bool = True) -> list[str]:
     """Why its scores must not be set beside those of other boards."""
     board = contest.board
-    given = [GIVEN.format(board.evidence)] if board.given != "none" else []
+    given = [GIVEN.format(board.evidence)] if one_level and board.given != "none" else []
     return given + ([GEOGRAPHY] if board.inputs != "standard" else [])
 
 
@@ -150,12 +151,15 @@ def other_interval(columns: Sequence[Column], interval: str) -> list[str]:
     return [f"Over {over}, the median model's 95% interval is {', '.join(sizes)}."]
 
 
-def fixed_note(scores: Sequence[tuple[Contest, str]]) -> list[str]:
+def limits_of_tests(scores: Sequence[tuple[Contest, str]]) -> list[str]:
+    """What the tests of these contests and metrics leave out."""
     fixed = [(metric, name) for contest, metric in scores for name in contest.fixed_sets(metric)]
     metrics = ", ".join(dict.fromkeys(scores[0][0].metrics[metric].label for metric, _ in fixed))
     sets = ", ".join(dict.fromkeys(name for _, name in fixed))
     note = f"Intervals and tests of {metrics} hold fixed the sets of one region: {sets}."
-    return [note] if fixed else []
+    untested = [f"{c.metrics[m].label} on {c.label}" for c, m in scores if c.untested(m)]
+    notes = [note] if fixed else []
+    return notes + ([UNTESTED.format(", ".join(dict.fromkeys(untested)))] if untested else [])
 
 
 def legend(rows: Sequence[Row], contests: Iterable[Contest]) -> list[str]:

@@ -8,13 +8,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
-
 from benchmark.metrics import METRICS
 from benchmark.registry import FAMILIES
-from benchmark.report.layout import board_notes, fixed_note
-from benchmark.report.table import BLANKS, margin_text
-from benchmark.statistics.comparisons import Estimate
+from benchmark.report.layout import board_notes, limits_of_tests
+from benchmark.report.table import BLANKS
+from benchmark.report.wording import FAMILY_WORDS, SHOWN_FIRST, SUITES, Words, words_of
+from benchmark.statistics.comparisons import LEVEL, Estimate
+from benchmark.statistics.levels import Levels
 from benchmark.statistics.ranks import (
     AVERAGE,
     Contest,
@@ -27,51 +27,20 @@ from benchmark.statistics.ranks import (
 from benchmark.statistics.results import MARKS, NOTES, Result, timing_caveat
 from benchmark.statistics.skill import Skill, skills
 from benchmark.store.records import About, Board
+from benchmark.text import render
 
-
-def render(template: Path, **values: Any) -> str:
-    """Values are escaped in HTML. Markdown templates are given text that is escaped already."""
-    environment = Environment(
-        loader=FileSystemLoader(template.parent),
-        autoescape=select_autoescape(["html"]),
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(template.name).render(values)
-
-
-TASK_MEANINGS = {
-    "randsp": "A random tenth of the US counties is tested.",
-    "geosp": "Each of the nine Census divisions is tested in turn, after training on the others.",
-    "oppsp": "Tests the tenth of counties whose points of interest are most concentrated in a few "
-    "tracts, and the tenth where they are most dispersed.",
-    "average": "The plain mean of RandSP, GeoSP and OppSP.",
-    "from-tracts": "Trains on commuting between US census tracts, and tests on every set of flows "
-    "from other countries, zone sizes and kinds of trip. The score is the mean of the sets.",
-    "from-others": "Trains on US tracts and on all sources of flows but one, and tests on that "
-    "one, each in turn. The score is the mean of the sets.",
-    "base": "Synthetic flows, with no shift between training and test.",
-    "q1": "The origins' total outflows are randomly rescaled, in training only.",
-    "q2": "Opportunities move to other places, in the test only.",
-    "q3": "Opportunities lie in accessible zones in training, and in remote ones in the test.",
-    "q5": "Opportunities gather in a few isolated zones, in the test only. Not in the paper.",
-    "blocks": "The origins form compact blocks, and each block is tested in turn.",
-    "regions": "The regions form folds, and each fold is tested in turn.",
-}
-
-
-FORMAT = 2
+FORMAT = 3
 _TEMPLATE = Path(__file__).with_name("templates") / "leaderboard.html"
-MAIN_METRICS = ("row_kl", "row_cpc", "log_rmse", "cpc")
-"""Those of single sets, and of pairs of models: all metrics would make the page too large."""
 _SMALLEST_P = 0.001
+_PLOTTED = 5
+"""Digits of a half-width. One that was rounded for print would draw a band that contradicts p."""
 
 
-def leaderboard_page(contests: Sequence[Contest], links: dict[str, str]) -> str:
+def leaderboard_page(
+    contests: Sequence[Contest], links: dict[str, str], levels: Sequence[Levels] = ()
+) -> str:
     """`links` are other files of the report, by their label."""
-    boards = [_board(list(own)) for _, own in groupby(contests, key=lambda c: c.board)]
+    grouped = [list(own) for _, own in groupby(contests, key=lambda contest: contest.board)]
     metrics = {name: asdict(m) for c in contests for name, m in (METRICS | c.own_metrics).items()}
     data = {
         "format": FORMAT,
@@ -79,17 +48,15 @@ def leaderboard_page(contests: Sequence[Contest], links: dict[str, str]) -> str:
         "marks": MARKS,
         "notes": {name: note.meaning for name, note in NOTES.items()},
         "blanks": BLANKS | {"missing": "not run"},
-        "boards": boards,
+        "boards": [_board(own, levels) for own in grouped],
     }
-    tasks = {
-        contest.label.partition("@")[0]: TASK_MEANINGS[contest.condition.task]
-        for contest in contests
-        if contest.condition.task in TASK_MEANINGS
-    }
+    parts = (part for contest in contests for part in (contest, *contest.sets.values()))
+    tasks = {part.label.partition("@")[0]: words_of(part) for part in parts}
+    tasks = {label: words for label, words in tasks.items() if words.meaning}
     return render(_TEMPLATE, data=data, links=links, metrics=metrics, tasks=tasks)
 
 
-def _board(contests: Sequence[Contest]) -> dict[str, Any]:
+def _board(contests: Sequence[Contest], levels: Sequence[Levels]) -> dict[str, Any]:
     board, first = contests[0].board, headline(contests)
     parts = [p for c in contests for p in (c, *(() if c.ablated else c.sets.values()))]
     # Most results of a model share their settings and provenance, so each set is stored once.
@@ -97,17 +64,37 @@ def _board(contests: Sequence[Contest]) -> dict[str, Any]:
     results = [result for contest in contests for result in contest.results.values()]
     yours = {result.model for result in results if is_yours(result)}
     timed = fullest([contest for contest in first if contest.condition != AVERAGE])
+    overviews, words = _overviews(contests), SUITES.get(board.suite, Words(board.suite))
+    named = [c for c in first if c.condition.task in SHOWN_FIRST.get(board.suite, ()) and c.scored]
     return {
         "name": str(board),
         "suite": board.suite,
+        "title": words.name,
+        "meaning": words.meaning,
         "track": _track(board),
         "warnings": board_notes(contests[0]),
         "drawsWorld": contests[0].draws_world,
         "models": list({r.model: _about(r.entry.about, r.model in yours) for r in results}.items()),
-        "tasks": [_task(part, details, _paired_metrics(part, first)) for part in parts],
+        "tasks": [_task(part, details) for part in parts],
         "timed": _name(timed),
-        "overviews": _overviews(contests),
+        "shownFirst": [_name(contest) for contest in named] or [overviews[0]["lead"]],
+        "overviews": overviews,
+        "evidence": [_evidence(one, details) for one in levels if one.first.board == board],
         "details": details,
+    }
+
+
+def _evidence(levels: Levels, details: list[dict[str, Any]]) -> dict[str, Any]:
+    def level(name: str, contest: Contest) -> dict[str, Any]:
+        told = "nothing but the zones" if name == "none" else contest.board.evidence
+        labels = {"name": f"{levels.label}, given {told}", "label": name, "plain": told}
+        return _task(contest, details) | labels | {"meaning": "", "timed": True}
+
+    return {
+        "name": levels.label,
+        "meaning": words_of(levels.first).meaning,
+        "notes": levels.notes,
+        "tasks": [level(*item) for item in levels.contests.items()],
     }
 
 
@@ -118,8 +105,12 @@ def _track(board: Board) -> str:
 
 def _about(about: About, yours: bool) -> dict[str, Any]:
     shown = ("summary", "citation", "members", "notes", "trials")
-    family = FAMILIES.get(about.family, about.family)
-    return {name: getattr(about, name) for name in shown} | {"family": family, "yours": yours}
+    return {name: getattr(about, name) for name in shown} | {
+        "family": FAMILIES.get(about.family, about.family),
+        "keywords": FAMILY_WORDS.get(about.family, ""),
+        "full": about.ablation_of,
+        "yours": yours,
+    }
 
 
 def _name(contest: Contest) -> str:
@@ -161,12 +152,8 @@ def _overviews(contests: Sequence[Contest]) -> list[dict[str, Any]]:
     return overviews
 
 
-def _paired_metrics(contest: Contest, first: Sequence[Contest]) -> Sequence[str]:
-    return MAIN_METRICS if any(contest is other for other in first) else MAIN_METRICS[:1]
-
-
-def _task(contest: Contest, details: list[dict[str, Any]], paired: Sequence[str]) -> dict[str, Any]:
-    metrics = [*MAIN_METRICS, *contest.own_metrics] if contest.one_set else list(contest.metrics)
+def _task(contest: Contest, details: list[dict[str, Any]]) -> dict[str, Any]:
+    metrics, words = list(contest.metrics), words_of(contest)
 
     def row(result: Result) -> dict[str, Any]:
         shown = {
@@ -193,11 +180,13 @@ def _task(contest: Contest, details: list[dict[str, Any]], paired: Sequence[str]
         "label": contest.label,
         "whole": str(contest.condition) if contest.one_set else None,
         "ablated": contest.ablated,
-        "meaning": TASK_MEANINGS.get(contest.condition.task, ""),
+        "plain": words.name,
+        "meaning": words.meaning,
+        "timed": not contest.one_set and contest.condition != AVERAGE,
         "metrics": metrics,
         "rows": [row(result) for result in contest.results.values()],
-        "pairs": {metric: _pairs(contest, metric) for metric in paired},
-        "fixed": {m: note for m in metrics for note in fixed_note([(contest, m)])},
+        "pairs": {metric: _pairs(contest, metric) for metric in metrics},
+        "limits": {m: notes for m in metrics if (notes := limits_of_tests([(contest, m)]))},
         "timingCaveat": timing_caveat(contest.scored),
     }
 
@@ -206,20 +195,16 @@ def _rounded(value: float | None, digits: int = 7) -> float | None:
     return float(f"{value:.{digits}g}") if value is not None and math.isfinite(value) else None
 
 
-def _margin(half: float, mean: float) -> float | None:
-    """Rounded as the tables print it, so that the two agree."""
-    if not math.isfinite(half):
-        return None
-    text = margin_text(half, mean)
-    return _rounded(half, 1) if text.startswith("<") else float(text)
-
-
 def _half(estimate: Estimate) -> float | None:
-    return _margin(estimate.high - estimate.mean, estimate.mean)
+    return _rounded(estimate.high - estimate.mean, _PLOTTED)
 
 
 def _p(value: float) -> float | None:
-    return 0 if value < _SMALLEST_P else _rounded(value, 3)
+    """Never rounded across the level at which a difference counts."""
+    if value < _SMALLEST_P:
+        return 0
+    rounded = _rounded(value, 3)
+    return _rounded(value, 9) if rounded == LEVEL else rounded
 
 
 def _score(standing: Standing) -> list[float | None]:
@@ -247,7 +232,7 @@ def _pairs(contest: Contest, metric: str) -> dict[str, Any]:
 
     def pair(i: int, j: int) -> Any:
         difference, p = differences[i][j], _p(p_values[i][j])
-        half = _margin(halves[i][j], difference)
+        half = _rounded(halves[i][j], _PLOTTED)
         if not math.isclose(difference, means[i] - means[j], abs_tol=1e-6):
             return [half, p, _rounded(difference, 5)]  # Only the seeds that both have count.
         return half if p == 0 else [half, p]

@@ -105,10 +105,11 @@ def ranks_csv(contests: Sequence[Contest]) -> str:
                     if at.rank:
                         where = [board.suite, *contest.condition, model, metric, contest.ablated]
                         scores = [at.estimate.mean, *at.resampled[1:], *at.gap, at.p_value]
-                        yield [*where, at.rank, *scores, *_board(board)]
+                        end = [contest.results[model].marks, int(at.tested)]
+                        yield [*where, at.rank, *scores, *_board(board), *end]
 
     scores = "mean,resampled_low,resampled_high,gap,gap_low,gap_high,p_holm"
-    return _csv(f"{_WHERE},ablations_of,rank,{scores},{_BOARD}", rows(), digits=5)
+    return _csv(f"{_WHERE},ablations_of,rank,{scores},{_BOARD},marks,tested", rows(), digits=5)
 
 
 def tables_csv(tables: Sequence[Table]) -> str:

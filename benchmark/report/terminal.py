@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 
-from benchmark.report.layout import fixed_note, typical_margin
+from benchmark.report.layout import limits_of_tests, typical_margin
 from benchmark.report.table import Value, margin_text
 from benchmark.statistics.ranks import Contest
 from benchmark.statistics.results import MARKS, Result, Tags
@@ -51,7 +51,7 @@ def _table(contest: Contest, shown: Sequence[Result], tags: Tags) -> str:
         below.append(
             f"Over test regions too, a typical Row-KL's interval is ± {margin_text(half)}."
         )
-        below += fixed_note([(contest, "row_kl")])
+        below += limits_of_tests([(contest, "row_kl")])
     ablations = f", ablations of {contest.ablated}" if contest.ablated else ""
     parts = [f"{contest.board}: {contest.condition}{ablations}", aligned(rows), _wrapped(below)]
     return "\n".join(filter(None, parts))

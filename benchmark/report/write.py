@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from benchmark.errors import say
-from benchmark.files import ReportFiles
+from benchmark.files import ReportFiles, slug
 from benchmark.report import spreadsheets
+from benchmark.report.evidence import evidence_tables
 from benchmark.report.figures import Planned, planned
 from benchmark.report.latex import document, latex
 from benchmark.report.markup import markdown
@@ -26,7 +27,8 @@ from benchmark.report.table import Table
 from benchmark.report.tables import board_tables, file_stem
 from benchmark.scoring import one_thread
 from benchmark.statistics.cells import Cell
-from benchmark.statistics.ranks import Contest
+from benchmark.statistics.levels import Levels, side_by_side
+from benchmark.statistics.ranks import Contest, headline
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board
 from benchmark.text import a_few
@@ -109,6 +111,7 @@ def _send(work: Callable[[], object], receiver: Connection, sender: Connection) 
         sender.send(work())
 
 
+_OF_SCORES = ("ranking", "transfer")
 _KINDS = (
     "reproduction.md",
     "breakdowns.csv",
@@ -152,17 +155,22 @@ def write_report(
     contests: Sequence[Contest],
     supplement: Supplement,
     second_core: bool = False,
+    source: Folder | None = None,
 ) -> None:
-    """`second_core` draws the figures meanwhile. A caller that holds the folder's lock must not
-    ask for it, since a fork would hold the lock too."""
+    """`source` holds the scores, if `folder` does not. `second_core` draws the figures meanwhile:
+    a caller that holds the folder's lock must not ask for it, since a fork would hold it too."""
     boards = [list(own) for _, own in groupby(contests, key=lambda contest: contest.board)]
-    jobs = [job for own in boards for job in _figure_jobs(folder, own, supplement)]
+    jobs = [job for own in boards for job in _figure_jobs(source or folder, own, supplement)]
+    levels = side_by_side(contests)
+    jobs += [partial(_evidence_figure, one) for one in levels]
     has_page = any(contest.board in supplement.boards for contest in contests)
     links = {supplement.link: f"{supplement.name}.md"} if has_page else {}
     in_turn = contextlib.nullcontext(lambda: [job() for job in jobs])
     with shared(jobs) if second_core else in_turn as finish:
         tables = {name: found for own in boards for name, found in board_tables(own).items()}
-        texts = _summaries(cells, contests, links) | _table_files(tables)
+        for one in levels:
+            tables.setdefault(f"{file_stem(one.board)}.evidence", []).extend(evidence_tables(one))
+        texts = _summaries(cells, contests, levels, links) | _table_files(tables)
         figures = {name: content for own in finish() for name, content in own.items()}
     if has_page:
         name, drawn = supplement.name, {Path(figure).stem for figure in figures}
@@ -179,7 +187,10 @@ def write_report(
 
 
 def _summaries(
-    cells: Sequence[Cell], contests: Sequence[Contest], links: Mapping[str, str]
+    cells: Sequence[Cell],
+    contests: Sequence[Contest],
+    levels: Sequence[Levels],
+    links: Mapping[str, str],
 ) -> dict[str, str]:
     """The spreadsheets, and the leaderboard with its links to them and to other pages."""
     files = {
@@ -191,7 +202,7 @@ def _summaries(
     if not all(contest.draws_world for contest in contests):
         files["breakdowns.csv"] = spreadsheets.breakdowns_csv(cells)
         own["Breakdowns (CSV)"] = "breakdowns.csv"
-    return files | {"leaderboard.html": leaderboard_page(contests, own | dict(links))}
+    return files | {"leaderboard.html": leaderboard_page(contests, own | dict(links), levels)}
 
 
 def _left_over(path: Path, written: Collection[str]) -> list[str]:
@@ -216,7 +227,14 @@ def board_figures(
     """Every figure of one board."""
     if not (illustration or any(part.scored for c in contests for part in (c, *c.sets.values()))):
         return []
-    return [*planned(contests), *supplement.figures(contests, illustration)]
+    tasks = headline(contests)
+    found = [*planned(tasks), *supplement.figures(contests, illustration)]
+    for metric in contests[0].own_metrics:
+        own = (figure for figure in planned(tasks, metric) if figure[0] in _OF_SCORES)
+        found += [(f"{name}-{slug(metric)}", *rest) for name, *rest in own]
+    if contests[0].board.given != "none":  # Its fits are those of the board without evidence.
+        return [figure for figure in found if figure[0].startswith(_OF_SCORES)]
+    return found
 
 
 def _figure_jobs(
@@ -228,6 +246,13 @@ def _figure_jobs(
     illustration = folder.document("figure-data", board) if standard else {}
     figures = board_figures(contests, illustration, supplement)
     return [partial(_figure_files, board, *figure) for figure in figures]
+
+
+def _evidence_figure(levels: Levels) -> dict[str, bytes]:
+    from benchmark.report.figures.evidence import against_evidence
+
+    name = f"evidence-{slug(levels.first.condition.task)}"
+    return _figure_files(levels.board, name, against_evidence, levels)
 
 
 def _figure_files(board: Board, name: str, *drawing: Any) -> dict[str, bytes]:

@@ -1,4 +1,19 @@
-"""The file of a saved model: safetensors, with a version, a checksum and a description in JSON."""
+"""The file of a saved model: safetensors, with a version, a checksum and a description in JSON.
+
+The metadata has one key, `opflow-benchmark.model`, whose value is JSON:
+
+- `format`: version 1 lacks `own_code`, `cost` and `detour`.
+- `sha256`: a checksum of the other fields and of every array.
+- `model`: the names of the model, its class and its file, its fingerprints and the libraries'
+  versions.
+- `training`: the fields of `Training`. `trips_per_head`: the outflow rule of a model that only
+  allocates.
+
+The array `state` is UTF-8 JSON: a table of the model's objects, lists and dictionaries, the model
+first. A value is a JSON scalar or a list that starts with a tag, such as ["at", 7] for entry 7. It
+names the arrays `0`, `1` and so on; XGBoost's trees are in its own UBJSON. `check.*` are the
+self-check's region, counts and allocation.
+"""
 
 import contextlib
 import hashlib

@@ -127,8 +127,12 @@ class FittedModel(Fitted):
         """A made-up region, then a real one for a model that knows only its own zones."""
         self._before_predicting = dict(vars(model))
 
+    @property
+    def title(self) -> str:
+        return f"{self.name}, fitted on {self.training}" if self.training.suite else self.name
+
     def __repr__(self) -> str:
-        return self.name + (f", fitted on {self.training}" if self.training.suite else "")
+        return self.title
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name == "model":

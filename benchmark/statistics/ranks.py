@@ -16,7 +16,7 @@ from benchmark.statistics import comparisons
 from benchmark.statistics.cells import Cell
 from benchmark.statistics.comparisons import LEVEL, Contrast, Estimate, Panel
 from benchmark.statistics.results import Result
-from benchmark.store.records import Board, Entry
+from benchmark.store.records import Board, Entry, Request
 from benchmark.suites import Condition
 
 
@@ -87,6 +87,8 @@ class Standing:
     """Of that difference, corrected over all the comparisons with the best."""
     best: bool = False
     """It shares the first rank. Noise alone cannot lift a model past one that the best beats."""
+    tested: bool = False
+    """False where no test is possible, so that its rank only follows the means."""
 
 
 class Paired(NamedTuple):
@@ -131,9 +133,10 @@ class Contest:
         return usual | self.own_metrics
 
     @property
-    def own_task(self) -> bool:
-        """Whether its task is one of the user's."""
-        return any(cell.request.task_code for r in self.results.values() for cell in r.cells)
+    def own_task(self) -> Request | None:
+        """If its task is one of the user's, a request that describes it."""
+        requests = (cell.request for result in self.results.values() for cell in result.cells)
+        return next((request for request in requests if request.task_code), None)
 
     @property
     def scored(self) -> list[Result]:
@@ -149,12 +152,16 @@ class Contest:
     def sets(self) -> dict[str, "Contest"]:
         """If a score is a mean of sets: by set, the same models on that set alone."""
         names = [name for r in self.results.values() for cell in r.cells for name in cell.sets]
-        return {
-            name: replace(
-                self, results={m: r.of_sets([name]) for m, r in self.results.items()}, one_set=name
-            )
-            for name in dict.fromkeys(() if self.one_set else names)
-        }
+        own = dict.fromkeys(() if self.one_set else names)
+        return {name: replace(self.of_sets([name]), one_set=name) for name in own}
+
+    def of_sets(self, names: Sequence[str]) -> "Contest":
+        return replace(self, results={m: r.of_sets(names) for m, r in self.results.items()})
+
+    def untested(self, metric: str) -> bool:
+        """Whether some of its ranks only follow the means."""
+        ranked = [at for at in self.standings(metric).values() if at.rank]
+        return len(ranked) > 1 and not all(at.tested for at in ranked)
 
     def fixed_sets(self, metric: str) -> list[str]:
         """The sets of one region that intervals hold fixed, for want of scores by origin."""
@@ -228,7 +235,8 @@ class Contest:
             row[: place + 1] = np.nan
             row[:] = comparisons.holm(row)
         beats = (p_values < LEVEL) & (sign * contrast.difference < 0)
-        ranks = tied_ranks(beats)
+        untested = np.isnan(contrast.p_value()) & (contrast.difference != 0)
+        ranks = tied_ranks(beats | untested)  # The lack of a test is no tie.
         # If the best mean has too few seeds to be tested, nobody is known to be as good.
         contested = order[0] == by_mean[0] and not np.isnan(p_values[0]).all()
         for place, at in enumerate(order):
@@ -239,6 +247,7 @@ class Contest:
                 contrast.at(place, 0).estimate() if place else Estimate(),
                 float(p_values[0, place]),
                 contested and ranks[place] == 1,
+                not np.isnan(p_values[0, place]) if place else contested,
             )
         return found
 
@@ -337,7 +346,7 @@ def leading(contests: Sequence[Contest]) -> Contest:
     return fullest(sorted(contests, key=lambda contest: contest.condition != AVERAGE))
 
 
-def best_first(contests: Sequence[Contest]) -> list[str]:
-    """The models with a Row-KL in any of these, by the leading contest and then by the others."""
-    ranked = (r for contest in (leading(contests), *contests) for r in contest.ranked("row_kl"))
-    return list(dict.fromkeys(result.model for result in ranked if result.comparable("row_kl")))
+def best_first(contests: Sequence[Contest], metric: str = "row_kl") -> list[str]:
+    """The models with a score in any of these, by the leading contest and then by the others."""
+    ranked = (r for contest in (leading(contests), *contests) for r in contest.ranked(metric))
+    return list(dict.fromkeys(result.model for result in ranked if result.comparable(metric)))

@@ -6,6 +6,7 @@ from benchmark.contract import Observation
 from benchmark.errors import InputError
 from benchmark.files import data_home, digest_of
 from benchmark.registry import Catalogue
+from benchmark.registry.declarations import is_built_in
 from benchmark.scoring import Case
 from benchmark.suites import prepared, splits
 from benchmark.suites.base import GEOGRAPHY, Condition, Split, TrainingSet
@@ -41,11 +42,13 @@ class Counties(RealSuite):
         return RANDSP
 
     def default_models(self, catalogue: Catalogue) -> list[str]:
-        return [
+        """The models of other installed packages join too."""
+        others = [
             name
-            for name, listing in catalogue.items()
-            if not listing.ablation_of and not listing.trained_on
+            for name, model in catalogue.items()
+            if not (is_built_in(model.module) or model.ablation_of or model.trained_on)
         ]
+        return [*super().default_models(catalogue), *others]
 
     def prepare(self) -> None:
         if NAME in prepared.names():

@@ -1,7 +1,32 @@
 """The geography track's columns.
 
-`docs/protocol.md` defines the columns. Each is a logarithm, or a difference of logarithms, and
-none uses a flow.
+None uses a flow. Each is the natural logarithm of a quantity. POI stands for points of interest.
+
+- `spacing_1`, `spacing_3`, `spacing_8`: The mean distance to the nearest 1, 3 and 8 zones.
+- `remoteness`: The mean distance to the region's people, plus `spacing_3`.
+- `neighbours`: 1 + the number of adjacent zones.
+- `access_near`, `access_far`: 1 + Σ_{k≠j} exp(−d_jk / ω)·p_k, with populations p scaled to mean 1.
+  ω is half and twice the region's median `spacing_3`.
+- `land_area`, `perimeter`: In km² and km.
+- `water_area`: 1 + the area in hectares.
+- `raggedness`: Perimeter² / land area.
+- `density`: Population / land area.
+- `poi`, `poi_per_area`, `poi_per_head`: 1 + the total of POI; the same over land area and over
+  population.
+- `poi_kinds`: 1 + the number of kinds present.
+- `people_share`, `land_share`, `poi_share`: The zone's share of the region's population, land and
+  (1 + POI).
+- `region_zones`, `region_population`: The region's number of zones and its population.
+
+Relative columns are differences of those logarithms:
+
+- `NAME_less_region`, for place, shape and activity: The column less its mean over the region.
+- `attribute:NAME_less_region`, for each of the data's own columns: The same, of sign(x)·log(1 +
+  |x|).
+- `NAME_less_neighbours`, for shape and activity: The column less its mean over adjacent zones; 0
+  without any.
+
+A zero population, area or perimeter counts as half the smallest positive one of its region.
 """
 
 from dataclasses import replace

@@ -38,6 +38,10 @@ SHAPES_FORMAT = 1
 SHAPES = "shapes.json"
 """It lies among the arrays, so it goes when they do, but the manifest does not list it: only the
 geography track's runs depend on it."""
+ATLAS_FORMAT = 1
+ATLAS = "atlas.json"
+"""For maps. It lies among the arrays too, and no run depends on it."""
+
 _ARRAYS = "arrays-" + "[0-9a-f]" * 12
 _MANIFEST_START = rb'\{"format": \d+, "feature_names"'
 _ZONE_ARRAYS = ("features", "population", "opportunity", "coordinates")
@@ -82,6 +86,7 @@ def save(
     regions: Sequence[Observation],
     notes: dict[str, Any] | None = None,
     shapes: Mapping[str, Array] | None = None,
+    atlas: Mapping[str, Any] | None = None,
 ) -> None:
     """Store a data set. The manifest is replaced last, so a failure leaves earlier data whole.
 
@@ -98,6 +103,8 @@ def save(
             content |= {"digest": digest_of(content), "arrays": arrays.name}
             if shapes is not None:
                 _write_shapes(arrays, content, shapes)
+            if atlas is not None:
+                write_whole(arrays / ATLAS, json.dumps({"format": ATLAS_FORMAT, **atlas}))
             write_whole(folder / MANIFEST, json.dumps({"format": FORMAT, **content}))
             for earlier in set(folder.glob(_ARRAYS)) - {arrays}:
                 shutil.rmtree(earlier, ignore_errors=True)
@@ -215,6 +222,16 @@ def _mapped(folder: Path) -> DataSet:
         regions[env.name] = Observation(env, flows)
         zone, pair = zone + n, pair + n * n
     return DataSet(folder, content["digest"], content["notes"], regions)
+
+
+def atlas(name: str) -> dict[str, Any] | None:
+    path = _shapes_file(name).with_name(ATLAS)
+    try:
+        return check_format(json.loads(path.read_bytes()), ATLAS_FORMAT, path)
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise _damaged(path, error) from None
 
 
 def refuse_newer_shapes(name: str) -> None:

@@ -1,4 +1,16 @@
-"""A reader for each source of the `world` suite, and the regions that are made of its tables."""
+"""A reader for each source of the `world` suite, and the regions that are made of its tables.
+
+To add a set:
+
+- Pin its files in `world-files.csv`. The files of one source need distinct names.
+- Add it to `SETS` in `world_data.py`. Sets with the same zones must share a source, or a model
+  would be tested on places that it has trained on.
+- For a new source, write a reader here. It gets the checked files by name.
+- Run `data fetch world`, and add its publisher, licence and quirks to `docs/data.md`.
+
+A new set changes both tasks, so the suite's stored runs must be made again. If you change what a
+reader returns, raise `RULES` in `world_data.py`.
+"""
 
 import io
 import tarfile

@@ -24,7 +24,10 @@ README_COLUMNS = {
     "Redistribution": ("synthetic", "q2@1"),
     "Reversal": ("synthetic", "q3@1"),
 }
-DOUBLED = {"synthetic": [], "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp"]}
+DOUBLED = {
+    "synthetic": [],
+    "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp", "groupdro", "vrex", "irm", "dann"],
+}
 """The models that ship twice the steps that they were searched with, as docs/tuning.md says."""
 PROBE_OF = {"context-mlp": "scale-aware-mlp", "field-mlp": "pair-alloc-mlp"}
 """On the counties, these controls take their probes' winners."""
@@ -56,8 +59,12 @@ def test_no_published_run_failed_or_is_missing(cells):
 
 
 def promised_seeds(cell):
-    if cell.entry.about.deterministic and not cell.entry.draws_world:
+    if cell.entry.about.deterministic and not (
+        cell.entry.draws_world or "survey" in cell.board.given
+    ):
         return 1
+    if cell.board.given != "none":
+        return 5
     if str(cell.condition) == "geosp":
         return 2
     return {"synthetic": 30, "world": 10, "counties": 5}[cell.board.suite]
@@ -79,7 +86,7 @@ def test_published_costs_come_from_one_timing_run(cells):
 
 
 def test_the_published_folder_stays_small_enough_to_clone():
-    assert sum(path.stat().st_size for path in (ROOT / "results").rglob("*.*")) < 60e6
+    assert sum(path.stat().st_size for path in (ROOT / "results").rglob("*.*")) < 55e6
 
 
 def test_the_readmes_scores_are_the_published_ones(cells):

@@ -3,12 +3,15 @@
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from torch import nn
 
+from baselines.calibration import CalibratedGravity
 from baselines.laws import Gravity
 from baselines.probes import PairAllocMLP
+from benchmark import calibrate, import_data
 from benchmark.neural.batching import BatchSize, draw, stacks
 from benchmark.neural.networks import mlp
 from benchmark.registry.settings import resolve
@@ -130,4 +133,35 @@ def test_predicting(timed, zones):
         return model.predict_counts(env)
 
     assert timed(predict, 3 if zones < 1000 else 1).shape == (zones, zones)
+    timed.notes["peak memory in GB"] = machine.peak_memory_mb() / 1024
+
+
+def our_doubly(seen):
+    model = CalibratedGravity()
+    model.fit([seen], [])
+    return model.estimates[0]
+
+
+def spint_doubly(seen):
+    from spint.gravity import Doubly
+
+    origin, destination = np.nonzero(np.outer(seen.flows.any(axis=1), seen.flows.any(axis=0)))
+    flows, distance = seen.flows[origin, destination], seen.env.distance[origin, destination]
+    return -Doubly(flows.astype(int), origin, destination, distance, "exp").params[-1]
+
+
+@pytest.mark.parametrize("fit", [our_doubly, spint_doubly], ids=["ours", "spint"])
+def test_doubly(timed, counties, fit):
+    largest = max(prepared.load("counties").regions.values(), key=lambda seen: seen.env.size)
+    timed.notes["zones"] = largest.env.size
+    assert timed(lambda: fit(largest), 3) == pytest.approx(our_doubly(largest), rel=1e-4)
+
+
+def test_calibrating_5000_zones(timed):
+    seen = region(5000)
+    zones = pd.DataFrame(seen.env.coordinates, columns=["x", "y"]).assign(id=seen.env.zone_ids)
+    import_data("large", zones, pd.DataFrame(seen.flows, zones["id"], zones["id"]), crs="km")
+    del seen
+    machine.reset_peak_memory()
+    assert timed(lambda: calibrate("large")).estimates[0] == pytest.approx(0.3, rel=0.01)
     timed.notes["peak memory in GB"] = machine.peak_memory_mb() / 1024

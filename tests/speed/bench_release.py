@@ -1,71 +1,59 @@
-"""The learned models on RandSP, beside those of version 0.1.0.
-
-The two versions run at the same time, on a core each, since a shared host's speed can change by
-half within minutes.
-"""
+"""Whole commands, beside an earlier release or beside the least that they could take."""
 
 import os
+import resource
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from benchmark.store.folder import Folder
-from benchmark.store.records import mean_score
 from tests.conftest import ROOT
+from tests.towns import zone_table
 
-COMMIT = "4c13069"
-DEAREST = ["diffodgen", "wedan", "netgan", "svr"]
-MODELS = [
-    *DEAREST,
-    *("rf", "gbrt", "deep-gravity", "gmel", "opflow", "opflow-context"),
-    *("raw-count-mlp", "pair-alloc-mlp", "scale-aware-mlp", "groupdro", "vrex", "irm", "dann"),
-]
+RELEASE = "d0aba9d"
+"""Version 0.2.0."""
 
 
-def install_earlier(folder):
-    archive, installed = folder / "earlier.tar", folder / "earlier"
-    if subprocess.run(["git", "archive", "-o", archive, COMMIT], cwd=ROOT).returncode:
-        pytest.skip(f"needs the git history, with commit {COMMIT}")
-    alone = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", installed]
-    subprocess.run([sys.executable, "-m", "pip", "install", *alone, archive], check=True)
+def install_release(folder):
+    archive, installed = folder / "release.tar", folder / "release"
+    if subprocess.run(["git", "archive", "-o", archive, RELEASE, ":!results"], cwd=ROOT).returncode:
+        pytest.skip(f"needs the git history, with commit {RELEASE}")
+    subprocess.run(["tar", "-xf", archive, f"--one-top-level={installed}"], check=True)
     return installed
 
 
-def seconds(run):
-    return run.fit_cpu_seconds + run.predict_cpu_seconds
+def python(arguments, folder, code=ROOT):
+    """The processor seconds of a new process."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    environment = os.environ | {"PYTHONPATH": str(code)}
+    subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, check=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
 
 
-def start(folder, code):
-    chosen = ["--tasks", "randsp", "--models", ",".join(MODELS), "--seeds", "1", "--jobs", "1"]
-    folder.mkdir()
-    return subprocess.Popen(
-        [sys.executable, "-m", "benchmark", "run", "counties", *chosen],
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(code)},
-    )
+@pytest.mark.parametrize("way", ["0.2.0", "now", "survey"])
+def test_pretrained(timed, tmp_path, way):
+    zones = zone_table([f"z{at}" for at in range(3000)])
+    zones.to_csv(tmp_path / "zones.csv", index=False)
+    by_place, random = zones.sort_values("lon")["id"].to_numpy(), np.random.default_rng(0)
+    origins = random.integers(3000, size=30_000)
+    near = (origins + random.laplace(0, 100, len(origins)).round().astype(int)) % 3000
+    trips = pd.DataFrame({"origin": by_place[origins], "destination": by_place[near]})
+    trips.to_csv(tmp_path / "survey.csv", index=False)
+    command = "-m benchmark predict --model pretrained --zones zones.csv --out od.parquet"
+    command += " --survey survey.csv --flow-factor 100" if way == "survey" else ""
+    code = install_release(tmp_path) if way == "0.2.0" else ROOT
+    python(["-m", "benchmark", "list", "pretrained"], tmp_path, code)  # Compiles the modules.
+    timed.notes["processor seconds"] = timed(lambda: python(command.split(), tmp_path, code))
 
 
-def test_learned_models(timed, counties, tmp_path):
-    code = {"0.1.0": install_earlier(tmp_path), "now": ROOT}
-
-    def both():
-        started = [start(tmp_path / version, path) for version, path in code.items()]
-        return [process.wait() for process in started]
-
-    assert timed(both) == [0, 0]
-    old, new = (
-        {run.model: run for run in Folder(tmp_path / version / "runs").records().values()}
-        for version in code
-    )
-    assert old["svr"].versions["opflow-benchmark"] == "0.1.0" and new["svr"].sources
-    for label, names in {"all": MODELS, "the dearest four": DEAREST}.items():
-        before, after = (sum(seconds(runs[name]) for name in names) for runs in (old, new))
-        timed.notes[f"processor time of {label}, now / 0.1.0"] = after / before
-    for version, runs in zip(code, (old, new), strict=True):
-        for name, run in runs.items():
-            timed.notes[f"{name}, {version}: seconds"] = seconds(run)
-            timed.notes[f"{name}, {version}: validation Row-KL"] = mean_score(
-                run.validation, "row_kl"
-            )
-            timed.notes[f"{name}, {version}: peak memory in GB"] = run.peak_memory_mb / 1024
+@pytest.mark.parametrize(
+    "arguments",
+    [["-c", "import pandas, scipy.stats"], ["-m", "benchmark", "table", "--published"]],
+    ids=["imports", "table"],
+)
+def test_starting(timed, tmp_path, arguments):
+    times = []
+    timed(lambda: times.append(python(arguments, tmp_path)), 3)
+    timed.notes["seconds"] = np.median(times[1:])

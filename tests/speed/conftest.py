@@ -17,6 +17,10 @@ RATIOS = {
     "opflow / pair-alloc-mlp on RandSP": ("randsp[opflow]", "randsp[pair-alloc-mlp]"),
     "one / two workers": ("synthetic_suite[1]", "synthetic_suite[2]"),
     "predicting 6000 / 600 zones": ("predicting[6000]", "predicting[600]"),
+    "spint / our doubly constrained fit": ("doubly[spint]", "doubly[ours]"),
+    "pretrained, now / 0.2.0": ("pretrained[now]", "pretrained[0.2.0]"),
+    "pretrained with a survey / 0.2.0": ("pretrained[survey]", "pretrained[0.2.0]"),
+    "table / imports": ("starting[table]", "starting[imports]"),
 }
 measured = {}
 

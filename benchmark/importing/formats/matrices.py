@@ -3,7 +3,7 @@
 import io
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -104,25 +104,21 @@ def _is_missing(values: Array, stated: Any) -> Array:
     return missing
 
 
-def write_open_matrix(path: Path, name: str, ids: Sequence[str], blocks: Sequence[Array]) -> None:
-    """One matrix, with the blocks along its diagonal, and one mapping, `zone`."""
+def write_open_matrix(
+    path: Path, ids: Sequence[str], matrices: Mapping[str, Sequence[Array]]
+) -> None:
+    """Named matrices, each with its blocks along the diagonal, and one mapping, `zone`."""
     size = len(ids)
     # HDF5 crashes when a disk fills up, so it only ever writes to memory.
     with h5py().File(content := io.BytesIO(), "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array([size, size], dtype=np.int32)
-        matrix = file.create_dataset(
-            f"data/{name}",
-            (size, size),
-            float,
-            compression="gzip",
-            compression_opts=1,
-            shuffle=True,
-        )
-        start = 0
-        for block in blocks:
-            matrix[start : start + len(block), start : start + len(block)] = block
-            start += len(block)
+        for name, blocks in matrices.items():
+            packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+            matrix, start = file.create_dataset(f"data/{name}", (size, size), float, **packing), 0
+            for block in blocks:
+                matrix[start : start + len(block), start : start + len(block)] = block
+                start += len(block)
         # Planning software expects numbers, which serve whenever they lose nothing.
         numeric = all(re.fullmatch("0|[1-9][0-9]{0,17}", zone) for zone in ids)
         file["lookup/zone"] = np.array([int(zone) if numeric else zone.encode() for zone in ids])

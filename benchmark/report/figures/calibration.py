@@ -38,7 +38,7 @@ class Tally:
     cells: Array = field(default_factory=lambda: np.zeros((len(CELLS) + 1,) * 2))
     """The number of pairs, by observed and predicted flow."""
     regions: int = 0
-    cost: str = "distance (km on real data)"
+    cost: str = "distance"
 
     def add(self, env: Environment, flows: Array, counts: Array) -> None:
         self.regions += 1
@@ -64,13 +64,16 @@ def _sums(values: Array, edges: Array, observed: Array, predicted: Array) -> Arr
 
 
 def draw(
-    title: str, pairs: Iterable[tuple[Environment, Array, Array]], path: Path, times: bool = False
+    title: str,
+    pairs: Iterable[tuple[Environment, Array, Array]],
+    path: Path,
+    cost: str,
 ) -> None:
     """Write the figure of some environments, each with its observed and predicted n×n flows."""
     if (ending := path.suffix.lower()[1:]) not in style.FORMATS:
         raise InputError(f"Cannot draw {path}: end the figure's name with .png, .svg or .pdf.")
     tally = Tally()
-    tally.cost = "minutes of travel" if times else tally.cost
+    tally.cost = cost
     for env, flows, counts in pairs:
         tally.add(env, flows, counts)
     if not tally.by_size[:, 1].any():

@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator
 
 from benchmark.report.figures import style
 from benchmark.report.figures.style import ROW, SMALL, Names, Rows, shortened, width_of
-from benchmark.report.layout import PAIRING, fixed_note
+from benchmark.report.layout import PAIRING, limits_of_tests, metric_label
 from benchmark.report.table import BLANKS, number
 from benchmark.statistics.ranks import FEWEST_WORLDS, Contest, Standing, best_first
 from benchmark.statistics.results import Result, timing_caveat
@@ -22,13 +22,13 @@ _NUMBERS = 0.5
 _TICK_ROOM = 0.14
 
 
-def gaps(contests: Sequence[Contest]) -> Figure:
+def gaps(contests: Sequence[Contest], metric: str = "row_kl") -> Figure:
     """A panel for each contest."""
-    models = best_first(contests)
+    models, about = best_first(contests, metric), contests[0].metrics[metric]
     seeds = [result.seeds for contest in contests for result in contest.scored]
     count = " to ".join(map(str, sorted({min(seeds), max(seeds)})))
     notes = [
-        "Rank, Row-KL, and the gap to the best with its 95% interval (paired "
+        f"Rank, {about.label}, and the gap to the best with its 95% interval (paired "
         f"{PAIRING[contests[0].draws_world]}). Bold, with a dot: not distinguishable from the best "
         "after Holm's correction, which the intervals lack. The axis widens small gaps; an arrow "
         f"lies beyond it. Seeds: {count}.",
@@ -37,13 +37,13 @@ def gaps(contests: Sequence[Contest]) -> Figure:
             if contests[0].draws_world
             else ""
         ),
-        *fixed_note([(contest, "row_kl") for contest in contests]),
+        *limits_of_tests([(contest, metric) for contest in contests]),
     ]
     title = f"Ranking on {contests[0].board}"
     sheet = Rows(Names(contests, models), 1.08 * len(contests), title, notes)
     width = sheet.room / len(contests)
     for at, contest in enumerate(contests):
-        left, standings = sheet.left + at * width, contest.standings("row_kl")
+        left, standings = sheet.left + at * width, contest.standings(metric)
         sheet.cell(left + 0.05, -1.1, contest.label, fontweight="bold")
         for row, model in enumerate(models):
             standing, weight = standings[model], "bold" if standings[model].best else "normal"
@@ -54,7 +54,7 @@ def gaps(contests: Sequence[Contest]) -> Figure:
                 sheet.cell(left + 0.14, row, str(standing.rank), ha="right", color=style.FAINT)
             sheet.cell(left + _NUMBERS, row, score, ha="right", fontweight=weight)
         axes = sheet.column(left + _NUMBERS + 0.04, width - _NUMBERS - 0.1)
-        _panel(axes, [standings[model] for model in models])
+        _panel(axes, [standings[model] for model in models], about.higher_is_better)
     return sheet.figure
 
 
@@ -69,15 +69,17 @@ def _spaced(axes: Axes, ticks: Sequence[float]) -> list[float]:
     return kept
 
 
-def _panel(axes: Axes, standings: Sequence[Standing]) -> None:
+def _panel(axes: Axes, standings: Sequence[Standing], higher_is_better: bool) -> None:
     ranked = {row: standing for row, standing in enumerate(standings) if standing.rank}
     if not ranked:
         axes.set_axis_off()
         return
     rows, best = np.array(list(ranked)), np.array([s.best for s in ranked.values()])
     gap, low, high = np.array([standing.gap for standing in ranked.values()]).T
+    if higher_is_better:
+        gap, low, high = -gap, -high, -low
     gap = np.nan_to_num(gap)  # The best has no gap to itself.
-    typical = max(float(np.median([s.estimate.mean for s in ranked.values()])), 1e-6)
+    typical = max(float(np.median([abs(s.estimate.mean) for s in ranked.values()])), 1e-6)
     fine = 10.0 ** round(math.log10(typical / 30))
     reach = 1.5 * typical
     end = max(np.nanmax([gap, high], where=gap <= reach, initial=0), 2 * fine)
@@ -104,8 +106,10 @@ _SCORE = 0.36
 """Inches."""
 
 
-def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure:
-    results = sorted(results, key=lambda r: (r.estimate("row_kl").mean, r.seconds or 0))
+def accuracy_against_time(contest: Contest, results: Sequence[Result], metric: str) -> Figure:
+    about = contest.metrics[metric]
+    sign = -1 if about.higher_is_better else 1
+    results = sorted(results, key=lambda r: (sign * r.estimate(metric).mean, r.seconds or 0))
     total, fit = np.array([(r.seconds or 0, r.fit_seconds or 0) for r in results]).T
     unbeaten = total < np.minimum.accumulate([math.inf, *total[:-1]])
     # Models that take no time would squeeze the others into a corner.
@@ -118,9 +122,9 @@ def accuracy_against_time(contest: Contest, results: Sequence[Result]) -> Figure
     ]
     names = Names([contest], [result.model for result in results])
     sheet = Rows(names, 1.5, f"Accuracy and time on {contest.board}: {contest.label}", notes)
-    sheet.cell(sheet.left + _SCORE, -1.1, "Row-KL", ha="right", fontweight="bold")
+    sheet.cell(sheet.left + _SCORE, -1.1, about.label, ha="right", fontweight="bold")
     for row, result in enumerate(results):
-        sheet.cell(sheet.left + _SCORE, row, number(result.estimate("row_kl").mean), ha="right")
+        sheet.cell(sheet.left + _SCORE, row, number(result.estimate(metric).mean), ha="right")
     axes = sheet.column(sheet.left + _SCORE + 0.08, sheet.room - _SCORE - 0.15)
     rows, limits = np.arange(len(results)), (fit.min() / 1.6, total.max() * 1.6)
     axes.set(xscale="log", xlim=limits)
@@ -138,34 +142,39 @@ _REACH = 2
 _COLOURS = LinearSegmentedColormap.from_list("ratio", ["#4A9FD8", "white", "#EE8A4A"], N=11)
 
 
-def by_set(contests: Sequence[Contest]) -> Figure:
+def by_set(contests: Sequence[Contest], metric: str) -> Figure:
     """A block for each task: its sets, their mean and the skill."""
     parts = [part for contest in contests for part in contest.sets.values()]
-    models = list(dict.fromkeys([*best_first(contests), *best_first(parts)]))
-    skill_of = {skill.task: skill for skill in skills(contests)}
-    yardstick = all(REFERENCE in contest.comparable("row_kl") for contest in _scored(parts))
+    models = list(dict.fromkeys([*best_first(contests, metric), *best_first(parts, metric)]))
+    skill_of = {skill.task: skill for skill in skills(contests) if metric == "row_kl"}
+    about = contests[0].metrics[metric]
+    colours = _COLOURS.reversed() if about.higher_is_better else _COLOURS
+    yardstick = all(REFERENCE in contest.comparable(metric) for contest in _scored(parts))
     defined = f"Skill is 1 minus the geometric mean over the sets of the ratio to {REFERENCE}'s."
     notes = [
-        "Row-KL; lower is better. Bold: not distinguishable from the column's best (paired, "
+        f"{metric_label(contests[0], metric)}. Bold: not distinguishable from the column's "
+        "best (paired, "
         "Holm-corrected). A dash: no score.",
         (defined if skill_of else ""),
     ]
     head = 0.25 + max(width_of(shortened(part.label)) for part in parts) * math.sin(math.pi / 3)
-    across = len(contests[0].sets) + 2.6
+    across = max(len(contest.sets) for contest in contests) + 2.6
     title = f"Who transfers on {contests[0].board}"
     sheet = Rows(Names(contests, models), 0.265 * across * len(contests), title, notes, head, 0.42)
     step, norm = sheet.room / len(contests) / across, LogNorm(1 / _REACH, _REACH, clip=True)
     for block, contest in enumerate(contests):
         left, columns = sheet.left + block * across * step, [*contest.sets.values(), contest]
         sheet.text(left, 0.08, contest.label, fontweight="bold", fontsize=8)
-        means = np.array([[_mean(column, model) for column in columns] for model in models])
-        against = [_mean(c, REFERENCE) if yardstick else _median(c) for c in columns]
+        means = np.array([[_mean(column, model, metric) for column in columns] for model in models])
+        against = [
+            _mean(c, REFERENCE, metric) if yardstick else _median(c, metric) for c in columns
+        ]
         axes = sheet.column(left, step * len(columns))
         axes.set_axis_off()
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = np.ma.masked_invalid(means / against).clip(1 / _REACH, _REACH)
         edges = np.arange(len(columns) + 1), np.arange(len(models) + 1) - 0.5
-        mesh = axes.pcolormesh(*edges, ratios, cmap=_COLOURS, norm=norm)
+        mesh = axes.pcolormesh(*edges, ratios, cmap=colours, norm=norm)
         axes.axvline(len(columns) - 1, color="white", linewidth=2)
         for at, name in enumerate([*contest.sets, "mean", *(["skill"] if skill_of else [])]):
             turned = {"rotation": 60, "rotation_mode": "anchor"}
@@ -173,7 +182,7 @@ def by_set(contests: Sequence[Contest]) -> Figure:
         skill = skill_of[contest.label].values if contest.label in skill_of else {}
         for row, model in enumerate(models):
             cells = [
-                (means[row, at], c.standings("row_kl")[model].best) for at, c in enumerate(columns)
+                (means[row, at], c.standings(metric)[model].best) for at, c in enumerate(columns)
             ]
             cells += [(skill.get(model, math.nan), False)] if skill_of else []
             for at, (value, best) in enumerate(cells):
@@ -184,7 +193,7 @@ def by_set(contests: Sequence[Contest]) -> Figure:
     bar.set_ticks([1 / _REACH, 1, _REACH], labels=["≤ half", "equal", "≥ twice"], fontsize=SMALL)
     bar.minorticks_off()
     whose = REFERENCE if yardstick else "the median model"
-    key.set_xlabel(f"Row-KL against {whose}'s", fontsize=SMALL)
+    key.set_xlabel(f"{about.label} against {whose}'s", fontsize=SMALL)
     return sheet.figure
 
 
@@ -192,12 +201,12 @@ def _scored(contests: Sequence[Contest]) -> list[Contest]:
     return [contest for contest in contests if contest.scored]
 
 
-def _mean(contest: Contest, model: str) -> float:
-    return contest.results[model].estimate("row_kl").mean
+def _mean(contest: Contest, model: str, metric: str) -> float:
+    return contest.results[model].estimate(metric).mean
 
 
-def _median(contest: Contest) -> float:
-    means = [_mean(contest, model) for model in contest.comparable("row_kl")]
+def _median(contest: Contest, metric: str) -> float:
+    means = [_mean(contest, model, metric) for model in contest.comparable(metric)]
     return float(np.median(means)) if means else math.nan
 
 

@@ -7,6 +7,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import matplotlib.style
@@ -37,6 +38,14 @@ WIDE = 7.0
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, YELLOW, BLACK, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#000000", "#8C8C8C"
 FAINT, RULE, STRIPE, HIGHLIGHT = "#555555", "#CCCCCC", "#EEEEEE", "#FFF0B3"
+LINES = list(
+    zip(
+        cycle([VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY, GREY, BLACK]),
+        "os^Dv<>PXph*",
+        strict=False,
+    )
+)
+"""The colour and marker of each line in a panel."""
 HALO = [withStroke(linewidth=2, foreground="white")]
 """Keeps a label readable over dots and lines."""
 
@@ -225,7 +234,8 @@ class Names:
         meanings = [f"{mark} {meaning}" for mark, meaning in MARKS.items() if mark in used]
         legend = [shortened(note, 600) for note in tags.legend()]
         legend += [f"Tuning trials per tuned model: {shared}."] if shared else []
-        self.notes = [*board_notes(contests[0]), *legend, *meanings]
+        one_level = len({contest.board for contest in contests}) == 1
+        self.notes = [*board_notes(contests[0], one_level), *legend, *meanings]
         self.width = max(map(width_of, self.labels.values())) + 2 * EDGE
 
 

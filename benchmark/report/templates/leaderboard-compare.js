@@ -5,11 +5,11 @@ function compare(board) {
   const models = [...board.models.keys()];
   const bestFirst = [...models].sort((a, b) => level(a) - level(b));
   const first = offer("first", models, bestFirst.find((model) => board.models.get(model).yours) ?? bestFirst[0]);
-  const others = models.length > 1 ? models.filter((model) => model !== first) : models;
-  const second = offer("second", others, bestFirst.find((model) => model !== first));
-  const metric = offerMetrics(Object.keys(lead.pairs));
+  const { full } = board.models.get(first);
+  const second = offer("second", models, board.models.has(full) ? full : bestFirst.find((model) => model !== first));
+  const metric = offerMetrics(lead.metrics);
   const sides = (task) => [first, second].map((model) => task.rows.get(model)?.status ?? "missing");
-  const tasks = board.tasks.filter((task) => task.pairs[metric] && !sides(task).includes("missing"));
+  const tasks = board.tasks.filter((task) => first !== second && !sides(task).includes("missing"));
   const pair = (task) => pairOf(task, metric, first, second);
   const ends = tasks.map(pair).filter(Boolean).flatMap(({ difference, half }) => [difference - half, difference + half]);
   const side = (id, model) => ({ id, kind: "side", heading: model, cell: (task) => scoreCell(task, model, metric).map((node) => node.textContent) });
@@ -17,7 +17,8 @@ function compare(board) {
   function verdict(task) {
     if (!pair(task)) return "";
     const { difference, p } = pair(task);
-    if (p === null || [first, second].some((model) => scoreOf(task, model, metric).rank === null)) return "not ranked";
+    if (p === null) return "no test possible";
+    if ([first, second].some((model) => scoreOf(task, model, metric).rank === null)) return "not ranked";
     return p >= 0.05 ? "no clear difference" : element("b", "", merit(difference, metric) < 0 ? first : second);
   }
 
@@ -30,10 +31,11 @@ function compare(board) {
   };
   return {
     controls: ["suite", "board", "metric", "first", "second"],
-    caption: `${board.name}: ${first} minus ${second}; ${direction(metric)}.`,
-    empty: "These two have no task in common. An ablation is compared only with its full model and that model's other ablations.",
+    caption: `${first} minus ${second}; ${direction(metric)}.`,
+    key: [],
+    empty: first === second ? "Choose two different models." : "These two have no task in common. An ablation is compared only with its full model and that model's other ablations.",
     columns: [
-      { id: "task", heading: "Task", names: true, cell: (task) => [task.whole ? element("span", "set", task.label) : task.label] },
+      { id: "task", heading: "Task", names: true, cell: (task) => [element("div", task.whole ? "set" : "", ...titled(task.label, task.plain))] },
       side("first", first),
       side("second", second),
       {
@@ -44,16 +46,16 @@ function compare(board) {
       plotColumn(axisOver([0, ...ends]), (task) => pair(task) && { value: pair(task).difference, wide: pair(task).half }),
       { id: "p", heading: "p", cell: (task) => [pText(pair(task)?.p ?? null)] },
       { id: "verdict", heading: "Better", cell: (task) => [verdict(task)] },
-    ],
+    ].map((column) => ({ ...column, stays: true })),
     rows: tasks,
     ties: [],
     legend: [
       `The difference is paired ${board.drawsWorld ? "on the seeds that both models have" : "on the same test regions"}. ± and band: its 95% interval.`,
       "p is two-sided and not corrected for other comparisons: among many pairs, about one in twenty equal ones will seem to differ. Ranks are corrected, so they can tie where this view does not.",
-      tasks.some((task) => verdict(task) === "not ranked") && "Not ranked: too few seeds or regions, or counts that come from the shared outflow rule.",
+      tasks.some((task) => verdict(task) === "not ranked") && "Not ranked: too few seeds, or counts that come from the shared outflow rule.",
       said(first),
       said(second),
-      ...caveats(board, tasks, [first, second], metric),
+      ...caveats(tasks, [first, second], metric),
     ],
   };
 }

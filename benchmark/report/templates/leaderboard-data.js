@@ -5,12 +5,16 @@ const SCORE = ["mean", "seedHalf", "wideHalf", "rank", "best", "gapHalf", "p", "
 const named = (items, name) => items.find((item) => item.name === name);
 const distinct = (values) => [...new Set(values)];
 
+// A board's view of the evidence also has rows that only its other levels ran.
+const everyModel = (suite) => new Map(data.boards.filter((board) => board.suite === suite).flatMap((board) => [...board.models]));
+
 for (const board of data.boards) {
   board.models = new Map(board.models);
-  for (const task of board.tasks) {
+  board.abouts = new Map([...everyModel(board.suite), ...board.models]);
+  for (const task of [...board.tasks, ...board.evidence.flatMap(({ tasks }) => tasks)]) {
     // One set's row has the cost and settings of its task's row.
     const whole = named(board.tasks, task.whole)?.rows;
-    const rows = task.rows.map((row) => ({ ...whole?.get(row.model), ...row, about: board.models.get(row.model) }));
+    const rows = task.rows.map((row) => ({ ...whole?.get(row.model), ...row, about: board.abouts.get(row.model) }));
     task.rows = new Map(rows.map((row) => [row.model, row]));
   }
 }
@@ -73,3 +77,6 @@ function rankText(task, model, metric) {
 const blankText = (row) => data.blanks[row.status] ?? "no value";
 const direction = (metric) =>
   `${data.metrics[metric].higher_is_better ? "higher" : "lower"} ${data.metrics[metric].label} is better`;
+const fullName = (task) => (task.plain && !task.name.includes(task.plain) ? `${task.name} (${task.plain})` : task.name);
+/** The task whose fits a task's times are those of. */
+const timedFor = (board, task) => (task.timed ? task : named(board.tasks, task.whole ?? board.timed));

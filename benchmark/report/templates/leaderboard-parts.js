@@ -1,8 +1,7 @@
 // What the views share: elements, menus, rows, axes and the legend.
-const byId = (id) => document.getElementById(id);
 const SHORT_MARKS = { "‡": "external", "§": "changed settings", "¶": "earlier code" };
+const SIGNS = { "†": "predicts where trips go, but not how many", "°": "ran on earlier code, which was shown to give the same scores" };
 const SHORT_NOTES = { ours: "benchmark's own", "derived-features": "derived features", "log-average": "log average" };
-let state = {};
 
 /** Names and messages come from users, so they only ever enter the page as text nodes. */
 function element(tag, className, ...children) {
@@ -12,22 +11,8 @@ function element(tag, className, ...children) {
   return node;
 }
 
-/** Fills a menu with names or [value, label] pairs, keeping the choice if it is still on offer. */
-function offer(id, choices, preferred) {
-  const options = choices.map((choice) => (Array.isArray(choice) ? choice : [choice, choice]));
-  const values = options.map(([value]) => value);
-  if (!values.includes(state[id])) state[id] = values.includes(preferred) ? preferred : values[0];
-  const menu = byId(id);
-  const listed = JSON.stringify(options);
-  if (menu.dataset.listed !== listed) {
-    menu.replaceChildren(...options.map(([value, label]) => new Option(label, value)));
-    menu.dataset.listed = listed;
-  }
-  menu.value = state[id];
-  return state[id];
-}
-
 const offerMetrics = (names) => offer("metric", names.map((name) => [name, data.metrics[name].label]));
+const titled = (title, subtitle) => [title, ...(subtitle ? [element("small", "subtitle", subtitle)] : [])];
 const marksOf = (model, tasks) =>
   Object.keys(data.marks).filter((mark) => tasks.some((task) => task.rows.get(model)?.marks.includes(mark)));
 const shortNote = (note) => (Object.hasOwn(SHORT_NOTES, note) ? SHORT_NOTES[note] : note);
@@ -37,41 +22,43 @@ const yoursChip = () => element("small", "chip own", "yours");
 const chipsOf = (about, marks) =>
   [...marks.map((mark) => SHORT_MARKS[mark]).filter(Boolean), ...about.notes.map(shortNote)];
 
+const plainly = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+const isSought = (...texts) => plainly(state.search).split(/\s+/).every((word) => plainly(texts.join(" ")).includes(word));
+
 /** The models of these tasks that the family and the search leave. */
-function matching(board, tasks) {
-  const models = [...tasks[0].rows.keys()];
-  const family = offer("family", [["", "All"], ...distinct(models.map((model) => board.models.get(model).family))]);
-  const words = state.search.toLowerCase().split(/\s+/);
-  return models.filter((model) => {
-    const about = board.models.get(model);
+function matching(tasks) {
+  const rows = [...tasks[0].rows.values()];
+  const family = offer("family", [["", "All"], ...distinct(rows.map(({ about }) => about.family))]);
+  const wanted = ({ model, about }) => {
     const chips = [...chipsOf(about, marksOf(model, tasks)), about.yours ? "yours" : ""];
-    const text = [model, about.family, about.citation, ...chips].join(" ").toLowerCase();
-    return (!family || about.family === family) && words.every((word) => text.includes(word));
-  });
+    const authors = about.citation.split(")")[0]; // A journal's name says nothing of the model.
+    return (!family || about.family === family) && isSought(model, about.family, about.keywords, about.summary, authors, ...chips);
+  };
+  return rows.filter(wanted).map(({ model }) => model);
 }
 
-/** A model's name opens its details on `task`. Its marks are those of all `tasks`. */
-function modelColumn(board, tasks, task, metric) {
+/** A model's name opens its details. Its marks are those of all `tasks`. */
+function modelColumn(tasks) {
   function cell(model) {
-    const [about, marks] = [board.models.get(model), marksOf(model, tasks)];
+    const [{ about }, marks] = [tasks[0].rows.get(model), marksOf(model, tasks)];
     const button = element("button", "", model);
     button.ariaHasPopup = "dialog";
-    const scored = [task, ...tasks].find((one) => one.rows.get(model).seeds) ?? task;
-    button.addEventListener("click", () => showDetails(board, scored, tasks, model, metric));
+    button.title = about.summary;
+    button.addEventListener("click", () => change({ details: model }));
     const chips = chipsOf(about, marks).map(chip);
     if (about.yours) chips.unshift(yoursChip());
-    return [button, marks.includes("†") ? " †" : "", ...chips.flatMap((one) => [" ", one])];
+    return [button, " ", ...marks.filter((mark) => mark in SIGNS), ...chips.flatMap((one) => [" ", one])];
   }
-  return { id: "model", heading: "Model", cell, key: (model) => model.toLowerCase(), names: true };
+  return { id: "model", heading: "Model", cell, key: (model) => model.toLowerCase(), names: true, stays: true };
 }
 
 function rankColumn(task, metric) {
   const key = (model) => scoreOf(task, model, metric).rank;
-  return { id: "rank", heading: "Rank", key, cell: (model) => [rankText(task, model, metric)] };
+  return { id: "rank", heading: "Rank", key, cell: (model) => [rankText(task, model, metric)], stays: true };
 }
 
-function timeColumn(task) {
-  const key = (model) => task.rows.get(model).seconds;
+function timeColumn(board, task) {
+  const key = (model) => timedFor(board, task).rows.get(model)?.seconds ?? null;
   return { id: "time", heading: "Time", key, cell: (model) => [duration(key(model))] };
 }
 
@@ -121,16 +108,16 @@ function plotColumn(axis, of) {
   const label = (tick) => (Math.abs(tick) >= 1e5 ? tick.toExponential(1) : String(tick)).replace("-", "−");
   const ticks = element("div", "axis", ...axis.ticks.map((tick) => placed("", axis, tick, null, label(tick))));
   ticks.ariaHidden = "true";
-  return { id: "plot", heading: element("div", "", element("span", "unseen", "Plot"), ticks), cell };
+  return { id: "plot", heading: element("div", "", element("span", "unseen", "Plot"), ticks), cell, stays: true };
 }
 
 /** What a reader must know about these models' scores in these tasks. */
-function caveats(board, tasks, models, metric) {
-  const rows = tasks.flatMap((task) => models.map((model) => task.rows.get(model)));
+function caveats(tasks, models, metric) {
+  const rows = tasks.flatMap((task) => models.map((model) => task.rows.get(model))).filter(Boolean);
   const marks = distinct(models.flatMap((model) => marksOf(model, tasks)));
   const notes = distinct(rows.flatMap((row) => row.about.notes)).filter((note) => Object.hasOwn(data.notes, note));
   return [
-    ...distinct(tasks.map((task) => task.fixed[metric])),
+    ...(tasks.length > 1 ? distinct(tasks.flatMap((task) => task.limits[metric] ?? [])) : []),
     rows.some((row) => row.seedText.includes("/")) && "Seeds such as 3/30: three of the thirty that were asked for have finished.",
     ...marks.map((mark) => [mark === "*" ? yoursChip() : SHORT_MARKS[mark] ? chip(SHORT_MARKS[mark]) : mark, " ", data.marks[mark]]),
     ...notes.map((note) => [chip(shortNote(note)), " ", noteMeaning(note)]),
@@ -138,9 +125,26 @@ function caveats(board, tasks, models, metric) {
 }
 
 function rankNotes(board, task) {
+  const timed = timedFor(board, task);
   return [
-    "Bold: not distinguishable from the best. Ranks come from paired, Holm-corrected tests, so models with overlapping intervals can differ in rank; = marks a tie.",
+    "Ranks come from paired, Holm-corrected tests, so models with overlapping intervals can differ in rank.",
     board.drawsWorld && "Ranks pair the models by seed, and need three seeds.",
-    `Time: the median processor time of one fit and its predictions, on ${task.whole ?? task.name}. ${task.timingCaveat}`,
+    `Time: the median processor time of one fit and its predictions, on ${timed.name}. ${timed.timingCaveat}`,
+  ];
+}
+
+const meaningOf = (task) => task.meaning && [element("b", "", task.label), task.plain ? ` (${task.plain}): ` : ": ", task.meaning];
+
+/** What stands above a table: enough to read it without the legend. */
+function keyOf(tasks, models, metric) {
+  const signs = Object.entries(SIGNS).filter(([sign]) => models.some((model) => marksOf(model, tasks).includes(sign)));
+  return [
+    [element("b", "", data.metrics[metric].label), `: ${data.metrics[metric].meaning}`],
+    [
+      element("b", "", "Bold"),
+      ": as good as the best, as far as a test can tell. = shares a rank. ± is a 95% interval.",
+      ...signs.map(([sign, meaning]) => ` ${sign} ${meaning}.`),
+    ],
+    ...(tasks.length === 1 ? (tasks[0].limits[metric] ?? []) : []),
   ];
 }

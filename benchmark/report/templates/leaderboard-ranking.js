@@ -1,8 +1,9 @@
 // One task, with both intervals and the gap to the best.
 function ranking(board) {
-  const task = named(board.tasks, offer("task", board.tasks.map(({ name }) => name), board.overviews[0].lead));
+  const inView = chosenColumns(board).tasks.includes(state.focus) ? state.focus : chosenColumns(board).lead;
+  const task = named(board.tasks, offer("task", board.tasks.map((one) => [one.name, fullName(one)]), inView));
   const metric = offerMetrics(task.metrics);
-  const models = matching(board, [task]);
+  const models = matching([task]);
   const score = (model) => scoreOf(task, model, metric);
   const axis = axisOfScores(models.map(score), metric);
   const half = (id, heading) => ({ id, kind: "half", heading, cell: (model) => [margin(score(model)[id], score(model).mean)] });
@@ -10,13 +11,18 @@ function ranking(board) {
   const plotted = (model) => score(model).mean !== null && { value: score(model).mean, wide: score(model).wideHalf, narrow: score(model).seedHalf };
   const scored = models.filter((model) => score(model).mean !== null);
   return {
+    task,
+    tasks: [task],
+    metric,
+    key: [meaningOf(task), task.whole && meaningOf(named(board.tasks, task.whole)), ...keyOf([task], models, metric)],
     controls: ["suite", "board", "task", "metric", "family", "search"],
-    caption: `${board.name}, ${task.name}: ${direction(metric)}. Models scored: ${scored.length} of ${models.length}.`,
+    caption: `${fullName(task)}: ${direction(metric)}. Models scored: ${scored.length} of ${models.length}.`,
     columns: [
       rankColumn(task, metric),
-      modelColumn(board, [task], task, metric),
+      modelColumn([task]),
       {
         id: "score",
+        leads: true,
         heading: data.metrics[metric].label,
         key: (model) => score(model).mean,
         descending: data.metrics[metric].higher_is_better,
@@ -27,17 +33,15 @@ function ranking(board) {
       !board.drawsWorld && half("wideHalf", "Over regions and seeds"),
       { id: "gap", heading: "Gap to the best", cell: gap },
       { id: "seeds", heading: "Seeds", key: (model) => task.rows.get(model).seeds || null, cell: (model) => [task.rows.get(model).seedText] },
-      timeColumn(task),
+      timeColumn(board, task),
     ],
     rows: models,
     ties: [(model) => merit(score(model).mean, metric)],
     legend: [
-      task.meaning && `${task.whole ?? task.label}: ${task.meaning}`,
-      `${data.metrics[metric].label}: ${data.metrics[metric].meaning}`,
       `Line: the 95% interval over seeds.${board.drawsWorld ? "" : " Band: over test regions and seeds."} The gap is paired, so its interval is often narrower; it is not corrected for multiple comparisons.`,
       scored.some((model) => score(model).mean > axis.to || score(model).mean < axis.from) && "An arrow: beyond the end of the axis.",
       ...rankNotes(board, task),
-      ...caveats(board, [task], models, metric),
+      ...caveats([task], models, metric),
     ],
   };
 }

@@ -1,104 +1,94 @@
-// Choosing a view, drawing its table, and keeping it in the address.
-const VIEWS = { overview, ranking, compare };
+// Choosing a board and a view, and drawing the page around its table.
+const VIEWS = { overview, ranking, compare, evidence };
 const GUIDES = ["definitions", "add"];
-const CONTROLS = [...document.querySelectorAll(".controls :is(select, input)")].map(({ id }) => id);
+const hasYours = ({ models }) => [...models.values()].some(({ yours }) => yours);
+const withEvidence = data.boards.filter((board) => board.evidence.length);
+const items = (lines) => lines.filter(Boolean).map((parts) => element("li", "", ...[parts].flat()));
 
 function currentBoard() {
-  const withYours = data.boards.find(({ models }) => [...models.values()].some(({ yours }) => yours));
-  state.suite ??= named(data.boards, state.board)?.suite;
-  const suite = offer("suite", distinct(data.boards.map((board) => board.suite)), withYours?.suite);
-  const tracks = data.boards.filter((board) => board.suite === suite);
-  const preferred = tracks.includes(withYours) ? withYours.name : suite;
-  return named(tracks, offer("board", tracks.map(({ name, track }) => [name, track]), preferred));
+  const boards = shown.view === "evidence" ? withEvidence : data.boards;
+  const usual = named(boards, state.board) ?? boards.find(hasYours);
+  const suite = offer("suite", [...new Map(boards.map((board) => [board.suite, board.title]))], usual?.suite);
+  const tracks = boards.filter((board) => board.suite === suite);
+  return named(tracks, offer("board", tracks.map(({ name, track }) => [name, track]), tracks.includes(usual) ? usual.name : suite));
 }
 
-/** By the chosen column, then by score. Rows without a value come last either way. */
-function sorted({ rows, ties }, column) {
-  const order = (a, b, way) => (a === b ? 0 : a === null ? 1 : b === null ? -1 : a < b ? -way : way);
-  const way = state.order === "descending" ? -1 : 1;
-  const keys = [...(column ? [[column.key, way]] : []), ...ties.map((key) => [key, 1])];
-  return [...rows].sort((a, b) => keys.reduce((found, [key, its]) => found || order(key(a), key(b), its), 0));
+function linkTo(board, task, ...children) {
+  const link = element("a", "", ...children);
+  link.href = addressOf({ view: "ranking", suite: board.suite, board: board.name, task: task.name });
+  return link;
 }
 
-function heading(column, sorting) {
-  const cell = element("th", column.kind ?? column.id, column.heading);
-  cell.scope = "col";
-  if (!column.key) return cell;
-  const button = element("button", "", column.heading);
-  button.addEventListener("click", () => {
-    const descending = column === sorting ? state.order !== "descending" : column.descending;
-    const at = cell.cellIndex;
-    change({ sort: column.id, order: descending ? "descending" : "ascending" });
-    byId("headings").rows[0].cells[at].firstChild.focus(); // Drawing has replaced this button.
-  });
-  cell.replaceChildren(button);
-  if (column === sorting) cell.ariaSort = state.order;
-  return cell;
-}
-
-function drawTable(board, view) {
-  const columns = view.columns.filter(Boolean);
-  let sorting = columns.find(({ id, key }) => key && id === state.sort);
-  if (!sorting) {
-    sorting = columns.find(({ id }) => id === "rank");
-    Object.assign(state, { sort: "rank", order: "ascending" });
-  }
-  function line(row) {
-    const cells = columns.map((column) => {
-      const cell = element(column.names ? "th" : "td", column.kind ?? column.id, ...column.cell(row));
-      if (column.names) cell.scope = "row";
-      return cell;
+/** A card for each suite: what its data is, and which models lead on it. */
+function highlights() {
+  const usual = data.boards.filter((board) => board.name === board.suite);
+  return usual.sort((a, b) => a.drawsWorld - b.drawsWorld).map((board) => {
+    const leaders = board.shownFirst.map((name) => named(board.tasks, name)).flatMap((task) => {
+      const mean = (model) => scoreOf(task, model, "row_kl").mean;
+      const best = [...task.rows.keys()].filter((model) => scoreOf(task, model, "row_kl").rank === 1).sort((a, b) => mean(a) - mean(b));
+      if (!best.length) return [];
+      const tied = best.length > 3 ? `${best.length - 1} others` : best.slice(1).join(" and ");
+      const on = linkTo(board, task, board.drawsWorld ? task.plain || task.label : fullName(task));
+      return [element("p", "", "Best on ", on, ": ", element("b", "", best[0]), `, Row-KL ${number(mean(best[0]))}`, tied ? `, tied with ${tied}.` : ".")];
     });
-    return element("tr", board.models.get(row)?.yours ? "yours" : "", ...cells);
-  }
-  const nothing = element("td", "nothing quiet", view.empty ?? "No model matches.");
-  nothing.colSpan = columns.length;
-  byId("table").className = state.view;
-  byId("headings").replaceChildren(element("tr", "", ...columns.map((column) => heading(column, sorting))));
-  byId("rows").replaceChildren(...(view.rows.length ? sorted(view, sorting).map(line) : [element("tr", "", nothing)]));
+    return element("li", "", element("h2", "", board.title), element("p", "quiet", board.meaning), ...leaders);
+  });
 }
 
-function hintAtMore() {
-  byId("more").hidden = byId("scroller").scrollWidth <= byId("scroller").clientWidth;
+/** The tasks and sets, of any suite, that the search names. */
+function places() {
+  const usual = data.boards.filter((board) => board.name === board.suite);
+  return usual.flatMap((board) => {
+    const found = board.tasks.filter((task) => !task.ablated && isSought(task.label, task.plain, task.whole ? task.meaning : ""));
+    const strongest = new Map(found.map((task) => [task.name.split("@")[0], task]));
+    return [...strongest.values()].map((task) => [`${board.title}: `, linkTo(board, task, fullName(task))]);
+  });
+}
+
+function drawScores() {
+  const board = currentBoard();
+  const view = VIEWS[shown.view](board);
+  for (const id of CONTROLS) byId(id).parentElement.hidden = !view.controls.includes(id) || (id === "board" && byId(id).length < 2);
+  const other = state.metric !== shown.metric && Object.hasOwn(data.metrics, state.metric);
+  const warnings = [...(shown.view === "evidence" ? [] : board.warnings), ...(other ? [`This data has no ${data.metrics[state.metric].label}.`] : [])];
+  byId("caption").replaceChildren(element("b", "", `${board.title}. `), view.caption);
+  byId("warning").textContent = warnings.join(" ");
+  byId("warning").hidden = !warnings.length;
+  byId("places").replaceChildren(...items(view.controls.includes("search") && state.search.trim().length > 1 ? places() : []));
+  byId("key").replaceChildren(...items(view.key));
+  byId("legend").replaceChildren(...items(view.legend));
+  drawTable(board, view);
+  drawDetails(board, view);
 }
 
 function draw() {
-  for (const button of byId("views").children) button.ariaCurrent = button.dataset.view === state.view ? "page" : null;
-  for (const id of GUIDES) byId(id).hidden = id !== state.view;
-  byId("scores").hidden = GUIDES.includes(state.view) || !data.boards.length;
-  if (byId("scores").hidden) return;
-  const board = currentBoard();
-  const view = VIEWS[state.view](board);
-  for (const id of CONTROLS) byId(id).parentElement.hidden = !view.controls.includes(id);
-  byId("caption").textContent = view.caption;
-  byId("warning").textContent = board.warnings.join(" ");
-  byId("warning").hidden = !board.warnings.length;
-  drawTable(board, view);
-  hintAtMore();
-  byId("legend").replaceChildren(...view.legend.filter(Boolean).map((parts) => element("li", "", ...[parts].flat())));
+  const offered = [...byId("views").children].filter(({ hidden }) => !hidden).map(({ dataset }) => dataset.view);
+  shown = { view: offered.includes(state.view) ? state.view : state.task ? "ranking" : "overview" };
+  for (const button of byId("views").children) button.ariaCurrent = button.dataset.view === shown.view ? "page" : null;
+  for (const id of GUIDES) byId(id).hidden = id !== shown.view;
+  byId("highlights").hidden = shown.view !== "overview";
+  byId("scores").hidden = GUIDES.includes(shown.view) || !data.boards.length;
+  if (byId("scores").hidden) drawDetails();
+  else drawScores();
 }
 
-/** The address holds the view, so that a link leads to the same one. */
-function change(changes) {
-  const elsewhere = changes.view && changes.view !== state.view;
-  Object.assign(state, changes);
-  draw();
-  const address = `#${new URLSearchParams(Object.entries(state).filter(([, value]) => value))}`;
-  history[elsewhere ? "pushState" : "replaceState"](null, "", address);
+for (const id of CONTROLS) {
+  byId(id).addEventListener("input", () => {
+    const typing = id === "search" && Boolean(state.search && byId(id).value);
+    change({ view: shown.view, ...consequences(id), [id]: byId(id).value }, typing);
+  });
 }
-
-function restore() {
-  const asked = new URLSearchParams(location.hash.slice(1));
-  state = Object.fromEntries(["view", ...CONTROLS, "sort"].map((id) => [id, asked.get(id)]));
-  // A link from before there were views names a task.
-  if (![...Object.keys(VIEWS), ...GUIDES].includes(state.view)) state.view = state.task ? "ranking" : "overview";
-  state.order = asked.get("order") === "descending" ? "descending" : "ascending";
-  byId("search").value = state.search ??= "";
-  draw();
+for (const button of byId("views").children) {
+  button.hidden = button.dataset.view === "evidence" && !withEvidence.length;
+  button.addEventListener("click", () => change({ view: button.dataset.view }));
 }
-
-for (const id of CONTROLS) byId(id).addEventListener("input", () => change({ [id]: byId(id).value }));
-for (const button of byId("views").children) button.addEventListener("click", () => change({ view: button.dataset.view }));
-window.addEventListener("resize", hintAtMore);
-window.addEventListener("hashchange", restore);
+byId("close").addEventListener("click", () => change({ details: null }));
+byId("details").addEventListener("cancel", (event) => {
+  event.preventDefault();
+  change({ details: null });
+});
+let width = innerWidth;
+window.addEventListener("resize", () => width !== (width = innerWidth) && draw());
+window.addEventListener("popstate", restore);
+byId("highlights").append(...highlights());
 restore();

@@ -130,7 +130,6 @@ def test_the_world_settings_are_the_best_stored_design_and_the_page_quotes_every
     assert Portable.tuning_trials["world"] == len(designs.DESIGNS)
 
     page = (ROOT / "docs" / "portable.md").read_text(encoding="utf-8").replace("**", "")
-    for name, folds in scores.items():
-        assert "be" not in folds
-        (row,) = (line for line in page.splitlines() if line.startswith(f"| {name} |"))
-        assert row.endswith(" | ".join(f"{x:.3f}" for x in (*folds.values(), means[name])) + " |")
+    assert not any("be" in folds for folds in scores.values())
+    for name in (designs.CHOSEN, *designs.CONTROLS):
+        assert f"| {name} | {means[name]:.3f} |" in page

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from benchmark import Adapter, InputError, import_data, predict
 from benchmark.api.models import fit, load_task
 from benchmark.cli import main
-from benchmark.planning.flow_map import flow_map
+from benchmark.planning import maps
 from opflow.model import OpFlow
 from tests.towns import haversine, imported, long_table, zone_table
 
@@ -237,7 +237,9 @@ def test_synthetic_suites_are_refused():
 
 def test_the_map_draws_each_link_as_wide_as_its_flow():
     flows = predict("town", "gravity", NEW)
-    lines, dots = flow_map("Title", flows.regions, flows.matrices, True).axes[0].collections
+    lines, dots = (
+        maps.figure("Title", flows.regions, flows.matrices, flows.atlas).axes[0].collections
+    )
     points, both_ways = np.asarray(dots.get_offsets()), (law(NEW) + law(NEW).T).to_numpy()
     apart = np.linalg.norm(points - points[:, None], axis=2)
     np.testing.assert_allclose(apart, distances(NEW), rtol=1e-3)

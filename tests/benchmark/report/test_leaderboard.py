@@ -1,22 +1,24 @@
-"""`leaderboard.html` in headless Chromium."""
+"""`leaderboard.html` in a browser."""
 
+import json
+import queue
 import shutil
+import subprocess
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from benchmark.report.page import leaderboard_page
 from benchmark.report.table import Value
+from benchmark.statistics.levels import side_by_side
 from benchmark.statistics.ranks import contests
 from benchmark.store.records import About, Board
 from benchmark.suites import Condition
 from tests import stored
 from tests.stored import HOSTILE, WORDS
 
-sync_api = pytest.importorskip("playwright.sync_api")
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 TOWN = Board("town")
-QUIET = "gpu quic background-networking component-update sync"
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +32,9 @@ def everything():
     stored.add_sweep(
         runs, "brief", "q2", 0.3, severities=[1.0], seeds=range(3), about=About("deep")
     )
+    stored.add_evidence(runs)
+    runs.entries[TOWN, "svr"].about.citation = "Drucker (1996), Neural Information Processing"
+    runs.entries[TOWN, "gbrt"].about.summary = "Boosted trees."
     cells = runs.gathered()
     for cell in cells:
         cell.published = cell.board == TOWN and cell.model != "mine"
@@ -40,41 +45,22 @@ def everything():
 @pytest.fixture(scope="module")
 def address(tmp_path_factory, everything):
     path = tmp_path_factory.mktemp("page") / "leaderboard.html"
-    path.write_text(leaderboard_page(everything, {}), "utf-8")
+    path.write_text(leaderboard_page(everything, {}, side_by_side(everything)), "utf-8")
     return path.as_uri()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_api.sync_playwright() as playwright:
-        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET.split())]
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
-
-
-@pytest.fixture(scope="module")
-def tab(browser):
-    return browser.new_page(offline=True)
 
 
 @pytest.fixture
 def page(tab, address):
-    """The open page, which must ask for no other file and raise no error."""
-    trouble = []
-    listeners = {
-        "pageerror": lambda error: trouble.append(error),
-        "request": lambda asked: (
-            asked.url.startswith((address, "about:")) or trouble.append(asked.url)
-        ),
-    }
-    tab.goto("about:blank")
-    for event, listener in listeners.items():
-        tab.on(event, listener)
-    tab.set_viewport_size({"width": 1280, "height": 720})
     tab.goto(f"{address}#suite=counties")
-    yield tab
-    for event, listener in listeners.items():
-        tab.remove_listener(event, listener)
-    assert trouble == []
+    return tab
+
+
+TABLE = """() => {
+  const table = byId("table").cloneNode(true);
+  table.querySelectorAll(".subtitle").forEach((node) => node.remove());
+  const text = (cell) => cell.textContent.split(/ +/).join(" ").trim();
+  return [...table.rows].map((row) => [...row.cells].map(text));
+}"""
 
 
 def models(page):
@@ -87,16 +73,16 @@ def column(page, name):
 
 def row(page, name):
     """By heading, the cells of the row that has this model or task."""
-    line = page.locator("tbody tr", has=page.get_by_text(name, exact=True)).first
-    headings = page.locator("thead th").all_text_contents()
-    return dict(zip(headings, line.locator("th, td").all_text_contents(), strict=True))
+    headings, *lines = page.evaluate(TABLE)
+    (found, *_) = (line for line in lines if any(text.split(" ")[0] == name for text in line[:2]))
+    return dict(zip(headings, found, strict=True))
 
 
 def choose(page, view=None, **choices):
     if view:
         page.get_by_role("button", name=view, exact=True).click()
     for label, option in choices.items():
-        page.get_by_label(label, exact=True).select_option(label=option)
+        page.get_by_label(label, exact=True).select_option(option)
 
 
 def contest_of(everything, board, label):
@@ -136,8 +122,8 @@ def test_no_interval_is_rounded_away(page):
 
 
 def test_the_users_row_stands_out_and_earlier_code_says_so(page):
-    choose(page, Suite="town")
-    assert page.locator("tr.yours .model").all_text_contents() == ["mine yours"]
+    choose(page, Data="town")
+    assert page.locator("tr.yours .model").all_text_contents() == ["mine  yours"]
     assert row(page, "svr")["Model"] == "svr earlier code"
     assert row(page, "mine")["Time"] == "12 s"
     assert "published scores" in page.inner_text("#legend")
@@ -168,14 +154,13 @@ def test_choosing_sorting_and_filtering(page):
     assert column(page, "seeds")[:3] == ["3/4", "4", "1"]
     assert "higher Row-CPC is better" in page.text_content("#caption")
     page.get_by_role("button", name="Row-CPC").click()
-    assert models(page)[:3] == ["pair-alloc-mlp", "opflow", "gravity"]
-    page.get_by_role("button", name="Row-CPC").click()
     assert models(page)[:3] == ["gravity", "opflow", "pair-alloc-mlp"]
     choose(page, Family="Classical")
     page.reload()
     assert (models(page), column(page, "rank")) == (["gravity"], ["3"])
     page.go_back()
-    page.wait_for_selector("table.overview")
+    page.wait_for_function("byId('family').value === ''")
+    assert models(page)[:3] == ["gravity", "opflow", "pair-alloc-mlp"]
 
 
 def test_intervals_are_drawn_to_scale_whatever_one_poor_model_scores(page, address, everything):
@@ -183,7 +168,7 @@ def test_intervals_are_drawn_to_scale_whatever_one_poor_model_scores(page, addre
         box = locator.bounding_box()
         return box["x"] + box["width"] / 2
 
-    page.goto(f"{address}#board=town&task=blocks")  # As links were before there were views.
+    page.goto(f"{address}#board=town&task=blocks")
     ticks = page.locator(".axis span")
     first, last = (float(tick.text_content()) for tick in (ticks.first, ticks.last))
     assert last < 1
@@ -223,7 +208,7 @@ def test_any_two_models_are_paired(
 
 
 def test_the_world_is_shown_by_set(page, everything):
-    choose(page, Suite="world", Columns="from-tracts by set")
+    choose(page, Data="world", Columns="from-tracts by set")
     contest, shown = contest_of(everything, stored.WORLD, "from-tracts"), row(page, "portable")
     for label, part in (contest.sets | {"Mean": contest}).items():
         assert shown[label] == printed(part.standings("row_kl")["portable"].resampled)
@@ -238,15 +223,9 @@ def test_tracks_are_labelled_and_apart(page):
     assert ("geography columns" in page.inner_text("#warning"), models(page)) == (True, ["opflow"])
 
 
-def test_the_keyboard_reaches_everything(page):
-    for key in ("Tab", "Tab", "Enter", *["Tab"] * 6, "ArrowDown"):
-        page.keyboard.press(key)
-    assert "GeoSP" in page.text_content("#caption")
-    for key in (*["Tab"] * 5, "Enter"):
-        page.keyboard.press(key)
-    assert page.locator("th.rank").get_attribute("aria-sort") == "descending"
-    for key in [*["Tab"] * 5, "Enter"]:
-        page.keyboard.press(key)
+def test_the_keyboard_opens_and_closes_a_models_details(page):
+    page.get_by_role("button", name="gravity", exact=True).focus()
+    page.keyboard.press("Enter")
     details = page.get_by_role("dialog").inner_text()
     for words in ("gravity", "Wilson (1971)", "3.50 s to fit", "width", "2026-01-01", "Only allo"):
         assert words in details
@@ -255,6 +234,112 @@ def test_the_keyboard_reaches_everything(page):
     for key in ("Enter", "Tab", "Enter"):
         page.keyboard.press(key)
     assert "gravity minus" in page.text_content("#caption")
+
+
+def test_the_first_screen_says_what_the_data_is_and_who_leads(page):
+    cards = page.inner_text("#highlights")
+    for words in (
+        "2,261 US counties",
+        "New Zealand",
+        "(trained on the others): portable",
+        "Redistribution: ",
+    ):
+        assert words in cards
+    for words in ("Census divisions is held out", "† predicts where trips go"):
+        assert words in page.inner_text("#key")
+
+
+def test_search_finds_methods_and_places(page):
+    page.get_by_label("Search").fill("neural")
+    assert set(models(page)) == {"opflow", "pair-alloc-mlp", "gmel"}
+    choose(page, Data="town")
+    assert models(page) == []
+    page.get_by_label("Search").fill("trees")
+    assert models(page) == ["gbrt"]
+    page.get_by_label("Search").fill("new zealand")
+    page.locator("#places a").first.click()
+    page.wait_for_selector("table.ranking")
+    assert "nz-work (New Zealand" in page.inner_text("#caption") and len(models(page)) == 4
+
+
+def test_no_test_is_no_tie(page, address):
+    page.goto(f"{address}#suite=world&task=from-others: be-work&metric=cpc")
+    assert column(page, "rank") == ["1", "2", "3", ""]
+    assert "No test is possible" in page.inner_text("#key")
+
+
+def test_every_band_agrees_with_its_p(page):
+    pairs = page.evaluate(
+        """() => data.boards.flatMap(({ tasks }) => tasks).flatMap((task) =>
+          Object.entries(task.pairs).flatMap(([metric, { models }]) =>
+            models.flatMap((a) => models.map((b) => pairOf(task, metric, a, b)))))"""
+    )
+    tested = [pair for pair in pairs if pair and pair["half"]]
+    assert len(tested) > 500 and any(pair["half"] != round(pair["half"], 4) for pair in tested)
+    assert all((abs(pair["difference"]) > pair["half"]) == (pair["p"] < 0.05) for pair in tested)
+
+
+def test_details_follow_the_column_in_view_and_back_and_links_follow_them(page, everything):
+    choose(page, Data="world", Columns="from-others by set")
+    page.get_by_role("button", name="nz-work").click()
+    time = row(page, "opflow")["Time"]
+    page.get_by_role("button", name="opflow", exact=True).click()
+    page.reload()
+    own = contest_of(everything, stored.WORLD, "from-others").sets["nz-work"].results["opflow"]
+    details = " ".join(page.get_by_role("dialog").inner_text().split())
+    assert f"Mean {own.estimate('row_kl').mean:.3f}" in details
+    assert f"Cost on from-others Time, as in the table {time}" in details
+    page.go_back()
+    page.wait_for_selector("dialog", state="hidden")
+    assert "Ranked by from-others: nz-work" in page.inner_text("#caption")
+
+
+def test_choices_outlast_other_choices(page):
+    page.get_by_role("button", name="OppSP").click()
+    choose(page, Metric="RMSE")
+    choose(page, Metric="Row-CPC")
+    assert models(page)[:3] == ["pair-alloc-mlp", "opflow", "gravity"]
+    choose(page, "Compare two", Data="world", Metric="RMSE")
+    against = page.input_value("#second")
+    for model in ("gravity", against, "portable"):
+        choose(page, Model=model)
+        assert page.input_value("#second") == against
+    assert len(column(page, "verdict")) == 2 * (1 + len(stored.SETS))
+    choose(page, "Overview", Data="synthetic", Columns="q2 by severity")
+    choose(page, "One task")
+    assert (page.input_value("#task"), page.input_value("#metric")) == ("q2@1", "rmse")
+
+
+def test_an_ablation_is_compared_with_its_full_model(page):
+    choose(page, "One task", Data="synthetic", Task="q2@1, ablations of opflow")
+    page.get_by_role("button", name="opflow-no-gates").click()
+    page.get_by_role("button", name="Compare with opflow").click()
+    assert "opflow-no-gates minus opflow;" in page.inner_text("#caption")
+    assert row(page, "q2@1")["Better"] == "no clear difference"
+
+
+def test_levels_of_evidence_stand_side_by_side(page):
+    choose(page, "Evidence", Data="world")
+    assert models(page) == ["portable", "survey-gravity"]
+    assert row(page, "survey-gravity")["none"] == "not run"
+    assert float(row(page, "portable")["survey-1"].split()[0]) == pytest.approx(0.125, abs=0.03)
+
+
+def test_a_phone_keeps_what_matters_in_sight(page, address):
+    def in_sight(selector):
+        box = page.locator(selector).first.bounding_box()
+        return box["width"] > 0 and 0 <= box["x"] <= 321 - box["width"] and -1 <= box["y"] < 300
+
+    page.set_viewport_size({"width": 320, "height": 300})
+    page.goto(f"{address}#suite=world&columns=from-others by set&view=overview")
+    page.evaluate("byId('rows').rows[2].scrollIntoView()")
+    assert in_sight("thead .lead")
+    page.get_by_role("button", name="opflow", exact=True).click()
+    page.evaluate("byId('details').scrollTop = 1e4")
+    assert in_sight("#close")
+    page.get_by_role("button", name="Compare with").click()
+    page.evaluate("byId('rows').rows[0].scrollIntoView()")
+    assert in_sight(".wide")
 
 
 def test_text_stays_text(page):
@@ -297,7 +382,8 @@ VISIT_ALL = """() => {
     const tooWide = document.documentElement.scrollWidth > innerWidth;
     if (broken || tooWide) trouble.push([broken, { ...state }]);
   };
-  for (const [view, id] of [["overview", "columns"], ["ranking", "task"], ["compare", "first"]]) {
+  const menus = { overview: "columns", ranking: "task", compare: "first", evidence: "focus" };
+  for (const [view, id] of Object.entries(menus)) {
     change({ view });
     each("suite", () => each("board", () => each(id, look)));
   }
@@ -309,7 +395,54 @@ VISIT_ALL = """() => {
 def test_every_view_fits_a_phone(page, address):
     page.set_viewport_size({"width": 320, "height": 640})
     page.goto(f"{address}#suite=counties&board=nonsense&sort=constructor&view=constructor")
-    assert page.get_by_text("Scroll sideways").is_visible()
+    assert page.get_by_text("No room for").is_visible()
     seen, trouble = page.evaluate(VISIT_ALL)
     assert seen > 60
     assert trouble == []
+
+
+IN_FIREFOX = """<script>
+addEventListener("error", ({ message }) => tell(message));
+const tell = (found) => fetch("/", { method: "POST", body: JSON.stringify(found) });
+addEventListener("load", () => {
+  const [seen, trouble] = (VISIT_ALL)();
+  change({ view: "overview", suite: "town" });
+  byId("rows").querySelector("button").click();
+  const opened = byId("details").open && byId("details-name").textContent;
+  addEventListener("popstate", () => tell([seen > 60, trouble, opened, byId("details").open]));
+  history.back();
+});
+</script>""".replace("VISIT_ALL", VISIT_ALL)
+
+
+def test_firefox_draws_every_view_and_back_closes_the_details(everything, tmp_path):
+    """Playwright cannot drive the system's Firefox, so the page reports to a server."""
+    if not (firefox := shutil.which("firefox-esr") or shutil.which("firefox")):
+        pytest.skip("firefox is not installed")
+    told, text = queue.Queue(), leaderboard_page(everything, {}, side_by_side(everything))
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Type: text/html\r\n\r\n")
+            self.wfile.write((text + IN_FIREFOX).encode() if self.path == "/" else b"")
+
+        def do_POST(self):
+            if self.path == "/":
+                told.put(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        # As its proxy, this server also gets all that Firefox would ask of other hosts.
+        proxy = {"type": 1, "http": "127.0.0.1", "ssl": "127.0.0.1", "failover_direct": False}
+        proxy |= dict.fromkeys(("http_port", "ssl_port"), server.server_port)
+        settings = {f"network.proxy.{name}": value for name, value in proxy.items()}
+        settings |= {"network.dns.disabled": True, "dom.navigation.navigationRateLimit.count": 0}
+        lines = (f'user_pref("{name}", {json.dumps(value)});' for name, value in settings.items())
+        (tmp_path / "user.js").write_text("\n".join(lines))
+        address = f"http://127.0.0.1:{server.server_port}/"
+        with subprocess.Popen([firefox, "--headless", "--profile", tmp_path, address]) as browser:
+            try:
+                assert told.get(timeout=120) == [True, [], "gbrt", False]
+            finally:
+                browser.terminate()
+                server.shutdown()

@@ -7,6 +7,7 @@ import gzip
 import lzma
 import shutil
 
+import pandas as pd
 import pytest
 
 import benchmark
@@ -145,3 +146,11 @@ def test_an_entry_of_version_3_and_a_search_of_version_2_open():
     assert (entry.model, entry.about.trained_on) == ("gravity", [])
     search = folder.document("tuned", Board("counties"))["models"]["gm-exp"]["randsp"]
     assert search["serves"]["oppsp"]["trial"] == 7
+
+
+def test_a_parquet_pack_of_version_4_opens_also_in_pandas():
+    (path,) = Folder(VERSION_1.with_name("4") / "results").score_files()
+    (run,) = scores.read(path)
+    expected = [None, 0.0, *(round(k / 7, 6) for k in range(1, 19))]
+    assert list(run.tests["base"]["row_kl"]) == expected
+    assert pd.read_parquet(path).query("part == 'test'")["row_kl"].tolist()[1:] == expected[1:]

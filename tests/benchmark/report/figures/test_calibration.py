@@ -50,19 +50,19 @@ def test_each_format_is_written_alike_every_time(tmp_path, name, start):
     contents = []
     for _ in range(2):
         pairs = iter([(line(2), np.array([[3, 1], [0, 2]]), np.ones((2, 2)))])
-        calibration.draw(r"$\broken{ <b>", pairs, tmp_path / name)
+        calibration.draw(r"$\broken{ <b>", pairs, tmp_path / name, "km")
         contents.append((tmp_path / name).read_bytes())
     assert contents[0].startswith(start)
     assert contents[0] == contents[1]
 
 
 def test_one_zone_and_no_predicted_flow_can_be_drawn(tmp_path):
-    calibration.draw("", [(line(1), np.ones((1, 1)), np.zeros((1, 1)))], tmp_path / "a.svg")
+    calibration.draw("", [(line(1), np.ones((1, 1)), np.zeros((1, 1)))], tmp_path / "a.svg", "km")
     assert "1 observed and 0 predicted" in (tmp_path / "a.svg").read_text()
 
 
 @pytest.mark.parametrize(("name", "cause"), [("a.jpg", ".png, .svg or .pdf"), ("a.png", "no flow")])
 def test_refusals_write_nothing(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
-        calibration.draw("", [], tmp_path / name)
+        calibration.draw("", [], tmp_path / name, "km")
     assert not list(tmp_path.iterdir())

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from benchmark.paper import PAPER
+from benchmark.paper import PAPER, figures
 from benchmark.report.figures import style, training
 from benchmark.report.write import board_figures
 from benchmark.statistics.ranks import contests
@@ -113,7 +113,8 @@ def test_equal_scores_get_strips_of_their_own():
     for model in ("one", "twin"):
         add_sweep(runs, model, "q2", 0.3, 0.2)
     add_sweep(runs, "wild", "q2", 500)
-    (axes,) = drawn("studies", of_board(runs, SYNTHETIC)).axes
+    with style.applied():
+        (axes,) = figures.every_model(figures.swept(of_board(runs, SYNTHETIC))).axes
     one, twin = axes.lines[:2]
     assert one.get_xdata().max() < twin.get_xdata().min()
     assert np.diff(twin.get_ydata()) == pytest.approx([0.1, 0.1], abs=0.005)
@@ -204,4 +205,13 @@ def test_the_studies_show_the_model_that_has_the_most_ablations():
     stored.add_synthetic(runs)
     for model, about in {"net": About("deep"), "less": About("deep", ablation_of="net")}.items():
         add_sweep(runs, model, "q2", 0.3, severities=[1.0], about=about)
-    assert "Q4: opflow with a part removed" in texts(drawn("studies", of_board(runs, SYNTHETIC)))
+    assert "(c) Q4: opflow with a part removed" in texts(
+        drawn("studies", of_board(runs, SYNTHETIC))
+    )
+
+
+def test_the_studies_draw_scores_against_severity_on_shared_axes():
+    first, second, _ = drawn("studies", of_board(stored.everything(), SYNTHETIC)).axes
+    assert first.get_ylim() == second.get_ylim()
+    x, y = second.lines[0].get_data()
+    assert (x.tolist(), np.diff(y)) == ([0, 0.5, 1], pytest.approx([0.05, 0.05], abs=0.005))
