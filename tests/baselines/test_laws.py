@@ -120,7 +120,15 @@ def test_intervening_opportunities_recovers_its_rate():
 
 def test_best_law_chooses_among_all_the_laws_and_best_classical_among_the_papers_three():
     classical = {name for name, listing in Catalogue().items() if listing.family == "classical"}
-    assert set(BestLaw.members) == classical - {"best-law", "best-classical", "gm-power", "gm-exp"}
+    others = {
+        "best-law",
+        "best-classical",
+        "gm-power",
+        "gm-exp",
+        "survey-gravity",
+        "calibrated-gravity",
+    }
+    assert set(BestLaw.members) == classical - others
     assert BestClassical.members == ("gravity", "intervening-opportunities", "radiation")
 
 

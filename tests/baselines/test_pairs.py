@@ -15,8 +15,9 @@ from baselines.parts.pair_regression import draw_pairs, equal_shares
 from baselines.svr import SVR
 from baselines.unconstrained_gravity import ExponentialGravity, PowerGravity
 from benchmark import Observation
+from benchmark.evidence import inform
 from benchmark.neural.batching import stacks
-from benchmark.scoring import Case, Fitted, constrain
+from benchmark.scoring import Case, Fitted
 from tests.fitting import fitted, pairs_without, with_zone_changed
 from tests.toys import region, regions
 
@@ -144,7 +145,7 @@ def test_deep_gravitys_rows_sum_to_the_supplied_outflow():
     prediction = Fitted(DeepGravity(steps=3, width=8), train, []).predict(seen.env)
     rate = sum(s.flows.sum() for s in train) / sum(s.env.population.sum() for s in train)
     np.testing.assert_allclose(prediction.counts.sum(axis=1), rate * seen.env.population)
-    given = constrain(prediction, Case(seen.env, seen.flows), "outflows")
+    given = inform("outflows", None, prediction, Case(seen.env, seen.flows), 0).prediction
     np.testing.assert_allclose(given.counts.sum(axis=1), seen.flows.sum(axis=1))
 
 

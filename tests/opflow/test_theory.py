@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from baselines import laws
+from benchmark.evidence import inform
 from benchmark.metrics import pmse, row_cpc, row_kl
 from benchmark.neural import rows
-from benchmark.scoring import Case, Fitted, constrain, score
+from benchmark.scoring import Case, Fitted, score
 from benchmark.spatial import row_softmax
 from tests.toys import region, regions
 
@@ -115,7 +116,7 @@ def scored_gravity(seed, size):
 
     def errors(flows, given):
         case = Case(env, flows)
-        scores = score(constrain(prediction, case, given), case)
+        scores = score(inform(given, None, prediction, case, 0).prediction, case)
         return size * scores["mae"], 2 * (1 - scores["row_cpc"])
 
     return prediction, errors

@@ -90,7 +90,7 @@ def test_a_class_of_a_module_runs_and_its_learning_curve_is_stored(lab):
         ({"models": [type("Gravity", (Adapter,), {})]}, "Two models are named 'gravity'"),
         ({"models": []}, "is empty"),
         ({"seeds": 0}, "seeds=0: expected a whole number of at least 1"),
-        ({"given": "outflow"}, "Did you mean 'outflows'"),
+        ({"given": "outflow"}, "Use none, outflows"),
         ({"settings": {"gravity": "power"}}, "FIELD"),
     ],
 )

@@ -8,11 +8,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from benchmark import InputError
+from benchmark import InputError, predict
 from benchmark.importing import formats
 from benchmark.importing.formats import packing
 from benchmark.importing.formats import text as decoding
-from benchmark.planning import predict
 from tests.towns import FLOWS, IDS, PAIRS, ZONES, assert_is_town, imported, zone_table
 
 generated = settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])

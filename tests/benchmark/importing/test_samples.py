@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 from baselines.laws import Gravity, intervening
-from benchmark import InputError, Observation, fit, import_data
+from benchmark import InputError, Observation, fit, import_data, predict
 from benchmark.cli import main
 from benchmark.metrics import cpc
-from benchmark.planning import predict
 from benchmark.suites import prepared
 from tests.towns import imported
 

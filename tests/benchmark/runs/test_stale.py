@@ -9,7 +9,7 @@ import pytest
 
 import benchmark
 from benchmark.registry import Catalogue
-from benchmark.runs import execute
+from benchmark.runs import machine
 from benchmark.store.folder import Folder
 from benchmark.suites import overlap, prepared
 from tests.processes import stored, summary
@@ -100,7 +100,7 @@ def test_runs_on_the_counties_before_their_repair_are_marked_without_any_data(la
     source, own = Folder(Path(benchmark.__file__).parents[1] / "results"), Folder("runs")
     entry = next(e for e in source.entries() if (e.board.suite, e.model) == ("counties", "gravity"))
     (request,) = [one for one in entry.requests if one.task == "randsp"]
-    runs = (run for held in source.records_by_file("counties").values() for run in held)
+    runs = source.records().values()
     run = next(run for run in runs if (run.model, run.training) == ("gravity", "randsp"))
     for data, marked in (run.data, False), (run.data.removeprefix("repaired-"), True):
         own.add(copy := replace(run, data=data))
@@ -152,9 +152,9 @@ def test_a_device_that_is_not_there_is_refused_before_any_run(lab, command):
 
 
 def test_only_models_that_use_the_device_are_recorded_on_it(monkeypatch):
-    monkeypatch.setattr("benchmark.runs.execute.check", lambda device: None)
+    monkeypatch.setattr("benchmark.runs.machine.check_device", lambda device: None)
     used = {
-        name: execute.used(Catalogue()[name], "cuda")
+        name: machine.device_used(Catalogue()[name], "cuda")
         for name in ("gravity", "gbrt", "opflow", "gmel")
     }
     assert used == {"gravity": "cpu", "gbrt": "cpu", "opflow": "cuda", "gmel": "cuda"}

@@ -23,7 +23,7 @@ def test_the_account_says_what_was_understood():
     zones = ZONES.rename(columns={"id": "TAZ", "population": "Pop"}).assign(
         mayor="Ada", county_id=4
     )
-    heading, *lines = import_data("town", zones, PAIRS.assign(year=2021)).splitlines()
+    heading, *lines, _ = import_data("town", zones, PAIRS.assign(year=2021)).splitlines()
     account = dict(re.split(r"\s{2,}", line.strip()) for line in lines if line[2] != " ")
     flows = FLOWS.to_numpy()
     assert heading == "town: 1 region, 7 zones"

@@ -29,7 +29,7 @@ class OtherTests(Quick):
 
 def run_in_process(suite, models, settings):
     planned = plan(suite, Order(models, ["base"], 1, 0, settings), Catalogue())
-    records = {run.key: execute(run) for run in planned.runs}
+    records = {run.key: execute([run])[0].record for run in planned.runs}
     assert {record.status for record in records.values()} == {"ok"}
     return {cell.model: cell.runs[0][0] for cell in gather(planned.entries, records)}
 
@@ -56,7 +56,7 @@ def test_other_test_environments_change_no_search():
         folds = Folds.of(suite, suite.training_sets()[0], 2, 0)
         tried = [{"weighting": "rows", "decay": decay} for decay in ("power", "exponential")]
         search = Search(Catalogue()["gravity"], folds, tried, [0])
-        stored = {run.key: execute(run) for run in search.runs()}
+        stored = {run.key: execute([run])[0].record for run in search.runs()}
         found.append([result.risk for result in search.results(stored)])
         assert search.winner(stored) == tried[np.argmin(found[-1])]
     assert found[0] == found[1]
