@@ -209,10 +209,13 @@ def pivot(change: Change, before: Array, after: Array, known: Known, doubly: boo
         np.where(weights.any(axis=1, keepdims=True), pivoted, after), env.candidates
     )
     if known.arrivals is None and doubly:
+        pull = change.carried(old.opportunity)
+        # Where population only stands in for jobs, new homes must not multiply a centre's jobs.
+        stands_in = np.array_equal(old.opportunity, old.population)
         drawn = _scaled(
             change.carried(seen.sum(axis=0)),
-            change.carried(old.opportunity),
-            env.opportunity,
+            pull,
+            np.where(stands_in & ~is_new, pull, env.opportunity),
             seen.sum() / (old.opportunity.sum() or 1),
         )
         known = replace(known, arrivals=drawn / drawn.sum())

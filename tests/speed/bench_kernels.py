@@ -154,7 +154,7 @@ def spint_doubly(seen):
 def test_doubly(timed, counties, fit):
     largest = max(prepared.load("counties").regions.values(), key=lambda seen: seen.env.size)
     timed.notes["zones"] = largest.env.size
-    assert timed(lambda: fit(largest), 3) == pytest.approx(our_doubly(largest), rel=1e-4)
+    assert timed(lambda: fit(largest)) == pytest.approx(our_doubly(largest), rel=1e-4)
 
 
 def test_calibrating_5000_zones(timed):

@@ -1,6 +1,6 @@
 // What the views share: elements, menus, rows, axes and the legend.
 const SHORT_MARKS = { "‡": "external", "§": "changed settings", "¶": "earlier code" };
-const SIGNS = { "†": "predicts where trips go, but not how many", "°": "ran on earlier code, which was shown to give the same scores" };
+const SIGNS = { "†": "predicts where trips go, but not how many", "°": "ran on earlier code; a sample of its runs repeats exactly" };
 const SHORT_NOTES = { ours: "benchmark's own", "derived-features": "derived features", "log-average": "log average" };
 
 /** Names and messages come from users, so they only ever enter the page as text nodes. */

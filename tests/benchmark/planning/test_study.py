@@ -88,6 +88,17 @@ def test_a_bridge_opens_a_pair_and_a_doubly_constrained_model_keeps_both_totals(
         np.testing.assert_allclose(after.sum(axis=axis), flows.sum(axis=axis), 1e-5)
 
 
+@pytest.mark.parametrize(("column", "growth"), [("population", 1), ("jobs", 2)])
+def test_under_both_constraints_jobs_draw_more_trips_and_homes_do_not(column, growth):
+    import_data("town", ZONES, FLOWS, columns={"opportunity": "jobs"} if column == "jobs" else {})
+    factors = np.where(ZONES["id"] == "z4", 2, 1)
+    (after,) = scenario(
+        "town", calibrate("town"), ZONES.assign(**{column: ZONES[column] * factors})
+    ).matrices
+    expected = FLOWS.sum().to_numpy() * np.where(ZONES["id"] == "z4", growth, 1)
+    np.testing.assert_allclose(after.sum(axis=0) / after.sum(), expected / expected.sum(), 1e-5)
+
+
 def test_zones_come_and_go():
     new = pd.concat([ZONES.iloc[1:], ZONES.iloc[[5]].assign(id="estate", lon=8.5)])
     table = scenario("town", "gravity", new).table()
