@@ -33,6 +33,8 @@ MapFile = Annotated[
     str | Path | None, Option("FILE", "Also draw the flows: .html, .png, .svg or .pdf", "--map")
 ]
 WholeNumbers = Annotated[bool, Option(help="Round the flows, keeping each origin's total")]
+_GIVE_THEM = "--given outflows"
+"""A model's note with this advice is about an outflow rule that known totals replace."""
 
 
 def check_totals(given: str) -> None:
@@ -114,7 +116,8 @@ def predict(
     with applicable(choice.name), at_work(fitted.model.seed), every_core():
         predictions = [_predicted(fitted, *pair) for pair in zip(envs, wanted, strict=True)]
         for note in dict.fromkeys(n for env in envs for n in fitted.model.prediction_notes(env)):
-            say(note)
+            if not (_GIVE_THEM in note and (expanded or given != "none")):
+                say(note)
         columns = known.apply(evidence, fitted.model, predictions)
 
     told = {
