@@ -364,7 +364,11 @@ def swapped_zones(points: Array, axis: Column, far: float) -> Array:
         return strays & (np.abs(moved - centre).max(axis=1) <= max(2 * reach, far / 4))
 
     zones, reading = axis.values.index, axis.table.reading
+    swapped = fits(points[:, ::-1])
+    # Among zones that are spread over a continent, a swap can fit by chance.
+    settled = swapped & (np.abs(points[:, ::-1] - centre).max(axis=1) <= away / 5)
     for odd, cause in (
+        (swapped & ~settled, "the two coordinates may be swapped, at"),
         (strays & ~points.any(axis=1), "0, 0 stands for an unknown place, at"),
         (fits(points * [-1, 1]) | fits(points * [1, -1]), "a sign seems to be wrong, at"),
     ):
@@ -373,7 +377,7 @@ def swapped_zones(points: Array, axis: Column, far: float) -> Array:
             reading.doubt(
                 "places", f"{axis.table.source}: {cause} {shown}. Correct the coordinates."
             )
-    return fits(points[:, ::-1])
+    return settled
 
 
 def polar_town(points: Array, axes: Sequence[Column], people: Array | None) -> None:

@@ -453,3 +453,11 @@ def test_polygons_supply_their_measures():
 
 def test_a_matrix_may_have_a_column_of_remarks():
     assert_is_town(imported(ZONES, FLOWS.assign(Remarks="checked")))
+
+
+def test_a_swap_that_fits_only_loosely_is_asked_about_and_never_made():
+    zones = ZONES[:3].assign(lon=[0.5, -40.75, 0.8], lat=[-43.4, 35.76, -49.9])
+    flows = FLOWS.iloc[:3, :3]
+    with pytest.raises(InputError, match="may be swapped"):
+        imported(zones, flows)
+    assert_is_town(imported(zones, flows, accept=["places"]), zones, flows)

@@ -332,7 +332,7 @@ def test_a_phone_keeps_what_matters_in_sight(page, address):
 
     page.set_viewport_size({"width": 320, "height": 300})
     page.goto(f"{address}#suite=world&columns=from-others by set&view=overview")
-    page.evaluate("byId('rows').rows[2].scrollIntoView()")
+    page.evaluate("byId('rows').rows[1].scrollIntoView()")
     assert in_sight("thead .lead")
     page.get_by_role("button", name="opflow", exact=True).click()
     page.evaluate("byId('details').scrollTop = 1e4")
