@@ -205,12 +205,22 @@ class ReportFiles:
         held = {name: self._content(name) for name in files}
         changed = {name: content for name, content in files.items() if content != held[name]}
         final = self._listed | {name: [_short(content)] for name, content in files.items()}
+        if self._unlisted and not self.overwrite:
+            self._set_aside({name: content for name in changed if (content := held[name])})
         if changed:  # Until all are written, a file may hold either version.
             self._list(final | {n: [*final[n], _short(held[n] or b"")] for n in changed})
         for name, content in changed.items():
             write_whole(self.folder / name, content)
         if changed or (final != self._listed and os.access(self.folder, os.W_OK)):
             self._list(final)
+
+    def _set_aside(self, files: Mapping[str, bytes]) -> None:
+        """Without a list there is no telling which of these the user has edited."""
+        kept = self.folder / f"earlier-report-{_short(b''.join(files.values()))[:6]}"
+        for name, content in files.items():
+            write_whole(kept / name, content)
+        if files:
+            say(f"The report that was in {self.folder} is kept in {kept}. You can delete it.")
 
     def _list(self, files: dict[str, list[str]]) -> None:
         listed = json.dumps({"format": FORMAT, "files": files}, indent=0, sort_keys=True)

@@ -62,10 +62,14 @@ def test_a_report_knows_its_own_files_also_after_a_move(tmp_path):
     assert (folder / "tables" / "a.tex").read_bytes() == b"1\n"
 
 
-def test_a_report_of_an_earlier_release_is_rewritten_unasked(tmp_path):
+def test_a_report_of_an_earlier_release_is_kept_beside_the_new_one(tmp_path):
     (tmp_path / "entries").mkdir()
     (tmp_path / "summary.csv").write_text("suite,task,severity,model\n")
-    ReportFiles(tmp_path, False).write({"summary.csv": b"new"})
+    (tmp_path / "ranks.csv").write_text("edited")
+    for content in (b"newer", b"new"):
+        ReportFiles(tmp_path, False).write({"summary.csv": content, "ranks.csv": content})
+    (kept,) = tmp_path.glob("earlier-report-*")
+    assert (kept / "ranks.csv").read_text() == "edited"
     assert (tmp_path / "summary.csv").read_text() == "new" and (tmp_path / REPORT_LIST).exists()
 
 

@@ -22,6 +22,7 @@ from benchmark.suites import Condition
 from synthetic.suites import Synthetic
 from tests import stored
 from tests.conftest import ROOT
+from tests.processes import contents
 from tests.stored import COUNTIES, HOSTILE, WORDS, Runs, county_folds
 
 GOLDEN = ROOT / "tests" / "golden"
@@ -233,6 +234,16 @@ def test_the_statistics_get_one_thread_and_the_process_is_left_as_it_was(tmp_pat
         Results(runs.gathered()).write_report(Folder(tmp_path))
         assert threads() == {2}
     assert seen == {1}
+
+
+def test_a_report_written_elsewhere_leaves_the_folder_as_it_is(cli, tmp_path):
+    runs = Runs()
+    runs.add(COUNTIES, "net", Condition("randsp"), county_folds("net", "randsp", 0.3), range(2))
+    runs.store(Folder(tmp_path / "runs"))
+    before = contents(tmp_path / "runs")
+    cli("report", "runs", "--out", "paper")
+    assert contents(tmp_path / "runs") == before
+    assert {row["model"] for row in rows(tmp_path / "paper" / "summary.csv")} == {"net"}
 
 
 def test_a_folder_without_scores_is_refused(cli):
