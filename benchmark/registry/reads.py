@@ -6,6 +6,7 @@ Python reports each file that it opens, and each module that it runs, to an audi
 import ast
 import contextlib
 import functools
+import glob
 import os
 import sys
 from collections import defaultdict
@@ -80,15 +81,33 @@ def _paths(named: Iterable[Any]) -> list[str]:
 def files_read(module: str, texts: Iterable[str], folder: Path) -> set[Path]:
     """The user's files among those read for a module, or named in the `texts` of its code."""
     names = {
-        node.value
+        name
         for text in texts
-        for node in ast.walk(ast.parse(text))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-        if node.value.lower().endswith(tuple(_READ_NATIVELY.split()))
+        for name in _names(ast.parse(text))
+        if name.lower().endswith(tuple(_READ_NATIVELY.split()))
     }
-    named = {str(base / name) for name in names for base in (folder, Path())} - _written
+    patterns = (str(Path(glob.escape(str(base)), n)) for n in names for base in (folder, Path()))
+    named = {path for one in patterns for path in _paths(glob.glob(one))} - _written  # noqa: PTH207
     paths = {Path(path).resolve() for path in _read[module] | set(filter(os.path.isfile, named))}
     return {path for path in paths if not serves_a_library(path)}
+
+
+def _names(node: ast.AST) -> Iterator[str]:
+    """The texts in some code as patterns, with `*` for what an f-string or a `+` fills in."""
+    match node:
+        case ast.Constant(value=str(text)):
+            yield glob.escape(text)
+            return
+        case ast.JoinedStr(values=parts):
+            yield "".join(map(_pattern, parts))
+        case ast.BinOp(op=ast.Add(), left=left, right=right):
+            yield _pattern(left) + _pattern(right)
+    for child in ast.iter_child_nodes(node):
+        yield from _names(child)
+
+
+def _pattern(node: ast.AST) -> str:
+    return glob.escape(str(node.value)) if isinstance(node, ast.Constant) else "*"
 
 
 def serves_a_library(path: Path) -> bool:

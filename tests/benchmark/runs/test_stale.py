@@ -49,8 +49,10 @@ def write_plugin(power, above="", declared="pass"):
         ("power.txt", "power()", f"import functools\npower = functools.cache(lambda: {READ})"),
         ("powers.py", 'importlib.import_module("pow" + "ers").POWER', ""),
         ("power.parquet", 'pyarrow.parquet.read_table(HERE / "power.parquet")[0][0].as_py()', ""),
+        ("power.parquet", 'len(pyarrow.parquet.read_table(HERE / f"{N}.parquet"))', "N = 'power'"),
+        ("power.parquet", 'len(pyarrow.parquet.read_table(N + ".parquet"))', "N = 'power'"),
     ],
-    ids=["in fit", "on import", "cached", "computed import", "natively"],
+    ids=["in fit", "on import", "cached", "computed import", "natively", "f-string", "sum"],
 )
 def test_a_file_that_a_model_does_not_declare_is_refused_by_name(lab, file, power, above):
     Path("power.txt").write_text("2")
