@@ -53,6 +53,7 @@ class Pretrained(Adapter):
 
     def __post_init__(self) -> None:
         self.ensemble, self.card = read_weights()
+        self.trips_per_head = float(self.card["trips_per_head"])
 
     def _shares(self, env: Environment) -> Array:
         """Shares of all of an origin's trips, on the pairs that are candidates. n×n."""
@@ -69,17 +70,13 @@ class Pretrained(Adapter):
 
     def predict_counts(self, env: Environment) -> Array:
         """Trips to pairs that are no candidates, such as those within a zone, are left out."""
-        return self._shares(env) * (self.card["trips_per_head"] * env.population[:, None])
+        return self._shares(env) * (self.trips_per_head * env.population[:, None])
 
     def diagnostics(self) -> dict[str, Any]:
-        return {"trips_per_head": self.card["trips_per_head"]}
+        return {"trips_per_head": self.trips_per_head}
 
     def prediction_notes(self, env: Environment) -> list[str]:
-        notes = [
-            f"The outflow rule of pretrained is population × {self.card['trips_per_head']:.2f} "
-            "trips a head, those within a zone included: the median of its training sets. If you "
-            "know the totals, use --given outflows."
-        ]
+        notes = []
         for name, size in sizes(env).items():
             low, high = self.card["sizes"][name]
             # Few zones are no cause for doubt: it was also trained on parts of regions.

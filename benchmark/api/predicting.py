@@ -33,8 +33,6 @@ MapFile = Annotated[
     str | Path | None, Option("FILE", "Also draw the flows: .html, .png, .svg or .pdf", "--map")
 ]
 WholeNumbers = Annotated[bool, Option(help="Round the flows, keeping each origin's total")]
-_GIVE_THEM = "--given outflows"
-"""A model's note with this advice is about an outflow rule that known totals replace."""
 
 
 def check_totals(given: str) -> None:
@@ -116,8 +114,7 @@ def predict(
     with applicable(choice.name), at_work(fitted.model.seed), every_core():
         predictions = [_predicted(fitted, *pair) for pair in zip(envs, wanted, strict=True)]
         for note in dict.fromkeys(n for env in envs for n in fitted.model.prediction_notes(env)):
-            if not (_GIVE_THEM in note and (expanded or given != "none")):
-                say(note)
+            say(note)
         columns = known.apply(evidence, fitted.model, predictions)
 
     told = {
@@ -165,7 +162,9 @@ def _outflow_rule(fitted: FittedModel, given: str, expanded: bool) -> str:
         return "Outflows: from the survey and its expansion."
     data, advice = fitted.training, "If you know them, add --given outflows."
     if not only_allocates(type(fitted.model)):
-        return "Outflows: the model's own."
+        if not isinstance(own := getattr(fitted.model, "trips_per_head", None), float):
+            return "Outflows: the model's own."
+        return f"Outflows: the model's own, {own:.2g} trips per head. {advice}"
     if not data.suite:
         return f"Outflows: one trip per head, since the model has no rate of its own. {advice}"
     unit = "head" if "population" in data.columns else "zone"

@@ -16,7 +16,7 @@ from benchmark.importing.flows import place_flows
 from benchmark.importing.formats import Source
 from benchmark.importing.ids import loose
 from benchmark.importing.names import is_total
-from benchmark.importing.reading import MINUTES, Reading, ZoneOptions
+from benchmark.importing.reading import Reading, ZoneOptions, working_unit
 from benchmark.importing.territory import Distances, Territory, ZoneFiles, source_list
 from benchmark.importing.wide import read_pairs
 from benchmark.importing.zones import Zones
@@ -42,10 +42,6 @@ def _imported(name: str) -> tuple[Task, Imported]:
         raise InputError(f"{name} is a built-in suite. Name a data set made with `data import`.")
     task.suite.prepare()
     return task, task.suite
-
-
-def _unit(data: Training) -> str:
-    return "min" if data.distance_unit in MINUTES else "km"
 
 
 class Calibration(FittedModel):
@@ -107,11 +103,13 @@ def calibrate(
         fitted = recipe.fit(regions, [], data)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    vars(fitted.model)["cost_unit"] = _unit(data)
+    vars(fitted.model)["cost_unit"] = working_unit(data.distance_unit)
     envs, observed = [seen.env for seen in regions], [seen.flows for seen in regions]
     modelled = list(map(fitted.predict_counts, envs))
     result = Calibration(fitted.model, fitted.trips_per_head, data, fitted.identity, fitted._trials)
-    result.comparison = compare(envs, observed, modelled, ("observed", "modelled"), _unit(data))
+    result.comparison = compare(
+        envs, observed, modelled, ("observed", "modelled"), working_unit(data.distance_unit)
+    )
     if out is not None:
         result.save(out, overwrite=overwrite)
     if figure is not None:
@@ -182,7 +180,9 @@ def scenario(
         ]
     title = f"{name}, with {_described(changes, given)} ({choice.name})"
     result = replace(
-        as_scenario(title, changes, after, _unit(data)), atlas=atlas, _inputs=protected
+        as_scenario(title, changes, after, working_unit(data.distance_unit)),
+        atlas=atlas,
+        _inputs=protected,
     )
     result = result.in_whole_numbers() if whole_numbers else result
     result.hand_over(out, flow_map, overwrite)
@@ -190,10 +190,12 @@ def scenario(
 
 
 def _check_suits(choice: Choice, data: Training) -> None:
-    if _unit(choice.data) != _unit(data):
+    if working_unit(choice.data.distance_unit) != working_unit(data.distance_unit):
         raise InputError(
-            f"{choice.name} was fitted on costs in {_unit(choice.data)}, and those of {data.suite} "
-            f"are in {_unit(data)}. Use a model that was fitted on the same kind of cost."
+            f"{choice.name} was fitted on costs in {working_unit(choice.data.distance_unit)}, "
+            f"and those of {data.suite} "
+            f"are in {working_unit(data.distance_unit)}. Use a model that was fitted on the "
+            "same kind of cost."
         )
     if choice.adapter.needs_survey:
         raise InputError(f"{choice.name} is fitted on a survey. Use another model.")
@@ -275,6 +277,6 @@ def compare_flows(
         [own * env.candidates for own, env in zip(one.matrices, envs, strict=True)]
         for one in (first, second)
     )
-    unit = "min" if territory.costs and territory.costs.unit in MINUTES else "km"
+    unit = working_unit(territory.costs.unit if territory.costs else None)
     names = tables[0].source, tables[1].source
     return compare(envs, next(sides), next(sides), names, unit if placed else None)

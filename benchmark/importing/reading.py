@@ -240,3 +240,8 @@ def unknown_column(name: str, known: Iterable[str]) -> InputError:
 def as_argument(name: str) -> str:
     """A column's name as it is typed in a command."""
     return name if re.fullmatch(r"[\w.+=]+", name) else f'"{name}"'
+
+
+def working_unit(unit: str | None) -> str:
+    """What costs given in this unit are converted to."""
+    return "min" if unit in MINUTES else "km"

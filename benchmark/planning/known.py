@@ -13,7 +13,7 @@ from benchmark.evidence import balance, mean_length, power_for, steepened, updat
 from benchmark.importing import checks
 from benchmark.importing.columns import Column, amounts, find
 from benchmark.importing.formats import Source
-from benchmark.importing.reading import MINUTES, absent, unknown_column
+from benchmark.importing.reading import absent, unknown_column, working_unit
 from benchmark.importing.survey import Survey, read_survey
 from benchmark.importing.territory import Territory
 from benchmark.importing.zones import Zones
@@ -114,7 +114,7 @@ def read_evidence(
             known.check_room(known.outflows)
             _check_sample_size(known, known.outflows)
         regions.append(known)
-    unit = "min" if territory.costs and territory.costs.unit in MINUTES else "km"
+    unit = working_unit(territory.costs.unit if territory.costs else None)
     if length is not None:
         _check_length(length, regions, unit)
     return Evidence(regions, length, unit)

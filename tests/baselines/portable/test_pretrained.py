@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+import benchmark
 from baselines.portable import __main__ as command
 from baselines.portable import weights
 from baselines.portable.designs import set_row_kl
@@ -21,6 +22,7 @@ from benchmark.scoring import Fitted
 from benchmark.suites import world_data
 from benchmark.suites.world_data import fetch
 from tests.conftest import ROOT
+from tests.towns import zone_table
 from tests.toys import region, regions
 
 ENSEMBLE, CARD = read_weights()
@@ -81,11 +83,12 @@ def test_it_learns_nothing_and_reads_only_population_and_distance():
     assert np.array_equal(found, Pretrained().predict_counts(place()))
 
 
-def test_outflows_follow_the_rule_that_it_states():
+def test_outflows_follow_the_rule_that_it_states(capsys):
     model, rate = Pretrained(), CARD["trips_per_head"]
     counts = model.predict_counts(place())
     assert counts.sum(axis=1) == pytest.approx(rate * np.array(PEOPLE))
-    assert f"population × {rate}" in model.prediction_notes(place())[0]
+    benchmark.predict(model="pretrained", zones=zone_table())
+    assert f"{rate} trips per head. If you know them" in capsys.readouterr().err
     apart = ~np.eye(4, dtype=bool)
     assert model.predict_counts(place(candidates=apart)) == pytest.approx(counts * apart)
 

@@ -19,6 +19,14 @@ def test_whole_numbers_keep_each_origins_total_and_the_small_flows():
     assert whole[flows < 0.1].sum() == pytest.approx(flows[flows < 0.1].sum(), rel=0.1)
 
 
+def test_a_prediction_is_rounded_on_request():
+    exact, whole = (
+        predict("town", "gravity", ZONES, whole_numbers=asked).matrices[0]
+        for asked in (False, True)
+    )
+    assert np.any(exact % 1) and not np.any(whole % 1) and np.abs(whole - exact).max() < 1
+
+
 @pytest.mark.parametrize("name", ["od.gpkg", "od.geojson"])
 def test_lines_are_in_degrees_with_ids_as_text(name):
     pyogrio, pyproj = pytest.importorskip("pyogrio"), pytest.importorskip("pyproj")
