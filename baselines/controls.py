@@ -1,7 +1,7 @@
 """Controls: probes that are handed an input which an OpFlow model derives for itself.
 
-What a control gains on its probe, the input explains without OpFlow's structure. On the counties
-each takes every other setting from its probe.
+What a control gains on its probe, the input explains without OpFlow's structure. So each takes
+every other setting from its probe.
 """
 
 from collections.abc import Sequence
@@ -31,10 +31,7 @@ class ContextMLP(ScaleAwareMLP):
     default_in = ["counties", "world"]
     citation = "This benchmark's control for opflow-context; it is not in the paper"
     row_notes = ("ours", "derived-features")
-    presets = {
-        **ScaleAwareMLP.presets,
-        "synthetic": {"steps": 200, "dropout": 0.5, "width": 16, "weight_decay": 0.3},
-    }
+    backbone = "scale-aware-mlp"
 
     def make_features(self, train: Sequence[Observation]) -> Features:
         return ContextFeatures(train)
@@ -93,10 +90,7 @@ class FieldMLP(PairAllocMLP):
     default_in = ["synthetic", "counties"]
     citation = "This benchmark's control for OpFlow's local field; it is not in the paper"
     row_notes = ("ours", "derived-features")
-    presets = {
-        **PairAllocMLP.presets,
-        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.1, "width": 96},
-    }
+    backbone = "pair-alloc-mlp"
 
     bandwidth: float | None = None
     """ω of ℓ, in the unit of the distances. If None, it is chosen on the validation data."""

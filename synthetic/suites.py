@@ -25,6 +25,7 @@ class Synthetic(Suite):
     name = kind = "synthetic"
     description = "the paper's synthetic studies and one of ours: base, q1 to q5"
     draws_world = True
+    trial_seeds = 3  # One world is small, and its noise would pick the winner.
 
     def __post_init__(self) -> None:
         self.split_seed = 0  # The run's seed draws the split here.
@@ -90,6 +91,7 @@ class Quick(Synthetic):
     name = "quick"
     description = "five models on synthetic base, q2 and q3; a minute, offline"
     default_seeds = 5
+    trial_seeds = 1
 
     def training_sets(self) -> list[TrainingSet]:
         return [TrainingSet("base", (BASE, STRESS[0])), TrainingSet("q3", (STRESS[1],))]

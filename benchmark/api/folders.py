@@ -46,6 +46,7 @@ from benchmark.store.records import TRIALS, Board
 from benchmark.suites import Suite, TrainingSet, find_suite, prepared
 from benchmark.suites.real import RealSuite
 from benchmark.text import aligned
+from benchmark.tuning.winners import runner_up_folder, runner_up_places
 
 
 def _with_scores(path: str | Path, overwrite: bool = False) -> Folder:
@@ -98,6 +99,10 @@ def merge(
     target = Folder(Path(out).expanduser(), overwrite)
     with target.lock():
         merged = merging.merge(sources, target, prune, append, compact)
+    for place in sorted({place for source in sources for place in runner_up_places(source)}):
+        own = [runner_up_folder(one, place) for one in sources if place in runner_up_places(one)]
+        with (inner := runner_up_folder(target, place)).lock():
+            merging.merge(own, inner, prune, append, compact)
     if merged.replaced:
         fate = "They were dropped." if prune else "--prune drops them."
         say(f"{merged.replaced:,} runs are of code, settings or data since replaced. {fate}")

@@ -11,7 +11,7 @@ from typing import Annotated
 from benchmark.api import arguments
 from benchmark.api.arguments import ByModel, Models, Names, Tasks
 from benchmark.api.results import Results, cells_of, check_same_data, published_data
-from benchmark.api.tuning import with_tuned
+from benchmark.api.tuning import with_runners_up, with_tuned
 from benchmark.errors import InputError, say
 from benchmark.evidence import survey_rate
 from benchmark.options import (
@@ -58,6 +58,7 @@ from benchmark.store.folder import (
 )
 from benchmark.store.records import OWN_METRICS, Board, Entry, now
 from benchmark.suites import Condition, Suite
+from benchmark.tuning.winners import runner_up_folder
 
 _Sweep = Annotated[
     ByModel,
@@ -98,6 +99,7 @@ def run(
     plugins: Plugins = (),
     published: bool = False,
     tuned: bool = False,
+    runner_up: Annotated[int | None, Option("K")] = None,
     given: Names = "none",
     inputs: Inputs = "standard",
     split_seed: SplitSeed = 0,
@@ -126,6 +128,8 @@ def run(
         first_seed: The seed to start from
         published: Add the published rows, and do not run those
         tuned: Use the settings that `tune` stored in --out
+        runner_up: Use each search's K-th trial among those that validate as well as its winner.
+            The runs go to runner-up-K/ in --out, and `report` says which claims they change
         given: What models are told about a test region: none, outflows, margins, length, or
             survey-P for P% of its trips. Several share one fit; each has its own leaderboard
         timing: Do the first seed in one go, stored or not, so that the models' costs compare
@@ -138,13 +142,14 @@ def run(
         run synthetic --tasks base --models opflow --sweep opflow.width=32,64 --seeds 5
         run paper --dry-run                                       what the whole table would take
     """
-    arguments.check_whole(1, seeds=seeds, jobs=jobs)
+    arguments.check_whole(1, seeds=seeds, jobs=jobs, runner_up=runner_up)
     arguments.check_whole(0, first_seed=first_seed, split_seed=split_seed)
     levels = arguments.levels(given)
     if timing and scheduler is not None:
         raise InputError("--timing measures on one machine. Leave out --scheduler.")
     catalogue = Catalogue(arguments.several(plugins))
-    folder = Folder(Path(out).expanduser(), overwrite)
+    searched = Folder(Path(out).expanduser(), overwrite)
+    folder = runner_up_folder(searched, runner_up) if runner_up else searched
     workers = Workers(jobs, timeout, scheduler, debug)
     if not dry_run:
         workers.check_device(device)
@@ -162,7 +167,9 @@ def run(
         usual = [c for c in one.conditions(own.tasks) if (one.name, c.task) not in catalogue.tasks]
         _check_published(Board.of(one, level), usual)
     if tuned:
-        orders = [(one, with_tuned(one, own, folder, catalogue)) for one, own in orders]
+        orders = [(one, with_tuned(one, own, searched, catalogue)) for one, own in orders]
+    if runner_up:
+        orders = with_runners_up(orders, searched, catalogue, runner_up)
     orders = with_data(orders, catalogue, fetch=not dry_run)
     contents = Contents()
     plans = {

@@ -1,5 +1,6 @@
 """`tune`: K-fold cross-environment selection, with the same number of trials for every model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
@@ -31,7 +32,7 @@ from benchmark.store.folder import Folder
 from benchmark.suites import Suite, TrainingSet
 from benchmark.tuning import winners
 from benchmark.tuning.search import Folds, Search, TrialFolder
-from benchmark.tuning.study import Study, advice, backbone_of, table
+from benchmark.tuning.study import Study, advice, table
 
 Round = list[tuple[Search, Settings]]
 """Searches, each with the settings that it takes from its backbone."""
@@ -61,7 +62,7 @@ def tune(
     *,
     folds: Annotated[int | None, Option("K", parse=_folds)] = 4,
     trials: int = 10,
-    seeds: int = 1,
+    seeds: int | None = None,
     first_seed: int = 1000,
     settings: ByModel = None,
     plugins: Plugins = (),
@@ -83,7 +84,7 @@ def tune(
         models: Instead of the suite's default models
         folds: `all` (in Python, None) leaves one environment, or one source of world, out at a time
         trials: For each model
-        seeds: For each trial
+        seeds: For each trial; by default 3 on synthetic, and else 1
         first_seed: Far from the seeds that are reported
 
     Examples:
@@ -139,7 +140,7 @@ def _with_set_backbones(order: Order, catalogue: Catalogue) -> Order:
     """A backbone whose settings the user gives is searched with them, as if it had been named."""
     named = list(order.models or ())
     members = [member for name in named for member in describe(catalogue[name]).members]
-    backbones = [backbone_of(name, catalogue) for name in named + members]
+    backbones = [getattr(catalogue[name].load(), "backbone", "") for name in named + members]
     added = [name for name in backbones if name in order.settings]
     return replace(order, models=list(dict.fromkeys(named + added))) if added else order
 
@@ -169,7 +170,35 @@ def with_tuned(suite: Suite, order: Order, folder: Folder, catalogue: Catalogue)
         untuned = [training for training in used if training not in tuned[name]]
         if untuned and catalogue[name].declared.values.get("search_space"):
             say(f"{name} was not tuned on {', '.join(untuned)}; it keeps its shipped settings.")
-    return replace(order, tuned=tuned, trials=winners.trial_counts(folder, suite))
+    stored = winners.searches(folder, suite)
+    searched = {name: winners.searched_as(name, suite, catalogue).name for name in lineup}
+    trials = {name: winners.trial_count(stored.get(own, {})) for name, own in searched.items()}
+    return replace(order, tuned=tuned, trials=trials)
+
+
+def with_runners_up(
+    orders: Sequence[tuple[Suite, Order]], folder: Folder, catalogue: Catalogue, place: int
+) -> list[tuple[Suite, Order]]:
+    """The orders cut to the models that have a close trial in that place, with its settings."""
+    found = []
+    for suite, order in orders:
+        lineup = checked_lineup(suite, order, catalogue)
+        close = winners.tuned_settings(folder, suite, list(lineup), catalogue, place)
+        tuned = {name: dict(order.tuned.get(name, {})) for name in lineup}
+        for name, own in close.items():
+            tuned[name] |= {at: tuned[name].get(at, {}) | trial for at, trial in own.items()}
+        models = [
+            name
+            for name in suite.lineup(catalogue, order.models, order.tasks)
+            if any(close.get(own) for own in describe(catalogue[name]).members or [name])
+        ]
+        found += [(suite, replace(order, models=models, tuned=tuned))] if models else []
+    if not found:
+        raise InputError(
+            f"No search of these models in {folder.path} has a runner-up {place}. `tune` marks "
+            "the trials that validate as well as the winner."
+        )
+    return found
 
 
 def folds_behind(suite: Suite, training: str) -> tuple[Suite, TrainingSet]:

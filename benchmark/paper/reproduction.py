@@ -18,6 +18,7 @@ from benchmark.paper.claims import (
     judge,
     verdict_of,
 )
+from benchmark.paper.close_winners import CloseWinners, Rejudged
 from benchmark.paper.controls import controls
 from benchmark.paper.table import SCORES, TITLE
 from benchmark.report.layout import INTERVALS, legend, metric_label, score_column
@@ -27,6 +28,7 @@ from benchmark.report.tables import by_set, p_text
 from benchmark.statistics.ranks import COUNTIES, HEADLINE, Contest, among
 from benchmark.statistics.results import EDITED, Tags
 from benchmark.statistics.skill import REFERENCE
+from benchmark.store.folder import Folder
 from benchmark.store.records import Board
 from benchmark.text import render
 
@@ -153,20 +155,42 @@ def _outcome(finding: Finding) -> str:
 class _Judged(NamedTuple):
     claim: Claim
     findings: list[Finding]
+    rejudged: list[Rejudged]
+
+    def _word(self, verdict: str) -> str:
+        return _HOLDS[verdict] if self.claim in WORLD_CLAIMS else verdict
 
     @property
     def verdict(self) -> str:
-        found: str = verdict_of(self.findings)
-        return (_HOLDS[found] if self.claim in WORLD_CLAIMS else found) + _after(self.findings)
+        return self._word(verdict_of(self.findings)) + _after(self.findings)
+
+    @property
+    def changes(self) -> list[str]:
+        """A sentence for each runner-up that gives another verdict."""
+        return [
+            f"With runner-up {one.place} of {one.model}, the verdict is: {self._word(one.verdict)}."
+            for one in self.rejudged
+            if one.verdict not in (None, verdict_of(self.findings))
+        ]
+
+    @property
+    def runners_up(self) -> str:
+        tried = sum(one.verdict is not None for one in self.rejudged)
+        count = f"{tried} of {len(self.rejudged)} run" if self.rejudged else "–"
+        return (
+            f"{count}; the verdict changes with {len(self.changes) or 'none'}" if tried else count
+        )
 
 
 def _verdicts(title: str, judged: Sequence[_Judged]) -> Table:
-    rows = []
+    rows, searched = [], any(one.rejudged for one in judged)
     for one in judged:
         outcomes = sorted(Counter(map(_outcome, one.findings)).items())
         cells = [one.verdict, ", ".join(f"{count} {outcome}" for outcome, count in outcomes)]
+        cells += [one.runners_up] if searched else []
         rows.append(Row(f"{one.claim.question}: {one.claim.text}", cells, "", one.claim.question))
-    return Table(title, [Heading("Verdict"), Heading("Comparisons")], rows, corner="Claim")
+    names = ["Verdict", "Comparisons", *(["Runners-up"] if searched else [])]
+    return Table(title, [Heading(name) for name in names], rows, corner="Claim")
 
 
 def _tally(judged: Sequence[_Judged]) -> str:
@@ -181,14 +205,19 @@ def _tally(judged: Sequence[_Judged]) -> str:
 def _shown(judged: Sequence[_Judged]) -> list[tuple[_Judged, str, list[str]]]:
     """Each claim that has scores, with its evidence and the notes on it."""
     scored = [one for one in judged if not all(finding.absent for finding in one.findings)]
-    tables = [(one, _evidence(*one)) for one in scored]
-    return [(one, grid(table), [*map(escape, table.notes)]) for one, table in tables]
+    tables = [(one, _evidence(one.claim, one.findings)) for one in scored]
+    return [
+        (one, grid(table), [*map(escape, [*one.changes, *table.notes])]) for one, table in tables
+    ]
 
 
-def page(contests: Sequence[Contest], figures: Collection[str]) -> tuple[str, list[Table]]:
-    """The page, and its tables for the other formats."""
+def page(
+    contests: Sequence[Contest], figures: Collection[str], folder: Folder
+) -> tuple[str, list[Table]]:
+    """The page, and its tables for the other formats. The folder holds the searches, if any."""
+    close = CloseWinners(folder, BOARDS, contests)
     judged, abroad = (
-        [_Judged(claim, judge(claim, contests)) for claim in claims]
+        [_Judged(claim, judge(claim, contests), [*close.rejudged(claim)]) for claim in claims]
         for claims in (CLAIMS, WORLD_CLAIMS)
     )
     verdicts = _verdicts("The paper's claims, by our scores", judged)
@@ -209,6 +238,7 @@ def page(contests: Sequence[Contest], figures: Collection[str]) -> tuple[str, li
         verdicts=grid(verdicts),
         changed=escape(_listed(sorted(r.model for r in results if r.changed))),
         earlier=escape(_listed(sorted(r.model for r in results if EDITED in r.marks))),
+        searched=any(one.rejudged for one in (*judged, *abroad)),
         evidence=_shown(judged),
         robustness="".join(map(grid, robustness)),
         abroad=_shown(abroad),

@@ -142,8 +142,8 @@ class Supplement(NamedTuple):
     """What the leaderboard calls the page."""
     boards: Collection[Board]
     """A report with any of these gets the page."""
-    page: Callable[[Sequence[Contest], Collection[str]], tuple[str, list[Table]]]
-    """Markdown and its tables, from all contests and the names of the figures."""
+    page: Callable[[Sequence[Contest], Collection[str], Folder], tuple[str, list[Table]]]
+    """Markdown and its tables, from all contests, the figures' names and the scores' folder."""
     figures: Callable[[Sequence[Contest], Mapping[str, Any]], Iterator[Planned]]
     """From one board's contests, and its suite's illustration."""
 
@@ -174,7 +174,7 @@ def write_report(
         figures = {name: content for own in finish() for name, content in own.items()}
     if has_page:
         name, drawn = supplement.name, {Path(figure).stem for figure in figures}
-        texts[f"{name}.md"], tables[name] = supplement.page(contests, drawn)
+        texts[f"{name}.md"], tables[name] = supplement.page(contests, drawn, source or folder)
         texts |= _table_files({name: tables[name]})
     texts["tables/all.tex"] = document(tables)
     files = {name: text.encode() for name, text in texts.items()} | figures

@@ -73,6 +73,8 @@ class Suite(ABC):
     tracks: ClassVar[tuple[str, ...]] = (STANDARD,)
     """What `inputs` may be."""
     default_seeds = 30
+    trial_seeds = 1
+    """A trial of `tune` is the mean of this many seeds."""
     has_times = False
     """Its environments' `distance` holds travel times in minutes."""
     draws_world = False

@@ -3,7 +3,7 @@
 import itertools
 import math
 import zlib
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmark.contract import Adapter, Environment
+from benchmark.contract import Adapter, Array, Environment
 from benchmark.errors import InputError
 from benchmark.registry import Catalogue, Listing
 from benchmark.registry.settings import Settings, resolve
@@ -133,6 +133,10 @@ def trials(
     return found
 
 
+def varied(tried: Sequence[Settings]) -> list[str]:
+    return [name for name in tried[0] if any(one[name] != tried[0][name] for one in tried)]
+
+
 def _balanced(name: str, options: int) -> Iterator[int]:
     """Every option once in random order, again and again. The setting's name is the seed, so
     models that share a setting try the same values of it."""
@@ -157,6 +161,28 @@ class Result(NamedTuple):
 def choose(results: Sequence[Result | None]) -> int | None:
     """The position of the lowest risk."""
     return min(((one.risk, at) for at, one in enumerate(results) if one), default=(0, None))[1]
+
+
+def within_noise(gaps: Array, weights: Array, fits: Array) -> bool:
+    """Whether Σ w·gap, over held-out environments, is at most two standard errors.
+
+    The environments of one fit share its luck, so the error is the larger of that between
+    environments and that between fits. The weights sum to 1.
+    """
+    gap = weights @ gaps
+    parts = weights * (gaps - gap)
+    units = parts, np.bincount(np.unique(fits, return_inverse=True)[1], parts)
+    variance = max(own @ own * len(own) / max(len(own) - 1, 1) for own in units)
+    return bool(gap <= 2 * math.sqrt(variance))
+
+
+class HeldOut(NamedTuple):
+    """A trial's Row-KL on each held-out environment of each fit."""
+
+    risks: Array
+    weights: Array
+    """Each one's share in the trial's mean."""
+    fits: Array
 
 
 class TrialFolder(Folder):
@@ -201,29 +227,47 @@ class Search:
         """
         found = []
         for trial in self.trials:
-            records = [stored.get(run.key) or run.record() for run in self._runs(trial)]
+            records = self._records(trial, stored)
             cost = fmean(one.fit_cpu_seconds + one.predict_cpu_seconds for one in records)
-            scored = all(record.status == "ok" and record.tests for record in records)
-            risk = self._risk(records, without) if scored else math.nan
-            found.append(None if math.isnan(risk) else Result(risk, cost))
+            held = self._held_out(records, without)
+            found.append(held and Result(math.fsum(held.risks * held.weights), cost))
         return found
 
-    def _risk(self, records: Sequence[Record], without: Collection[str]) -> float:
-        """Averaged as the suite averages its own scores; NaN without any.
+    def close(self, stored: Stored, without: Collection[str] = ()) -> list[int]:
+        """The positions of the other trials that validate as well as the winner, best first."""
+        results = enumerate(self.results(stored, without))
+        order = [at for _, at in sorted((one.risk, at) for at, one in results if one)]
+        held = [self._held_out(self._records(self.trials[at], stored), without) for at in order]
+        return [
+            at
+            for at, own in zip(order[1:], held[1:], strict=True)
+            if own and (best := held[0]) and within_noise(own.risks - best.risks, *own[1:])
+        ]
 
-        Where one search serves several training sets, it is the plain mean over environments.
+    def _records(self, trial: Settings, stored: Stored) -> list[Record]:
+        return [stored.get(run.key) or run.record() for run in self._runs(trial)]
+
+    def _held_out(self, records: Sequence[Record], without: Collection[str]) -> HeldOut | None:
+        """Weighted as the suite averages its own scores; None if a run failed or none scored.
+
+        Where one search serves several training sets, all environments weigh the same.
         """
-        parts: dict[int, dict[str | None, list[float]]] = defaultdict(lambda: defaultdict(list))
-        by_group = self.folds.suite.averages_groups
+        if not all(record.status == "ok" and record.tests for record in records):
+            return None
+        by_group, rows = self.folds.suite.averages_groups, []
         for at, record in enumerate(records):
             scores = record.tests[str(HELD_OUT)]
             names = scores.get("env") or [None] * len(scores["row_kl"])
             for name, group, risk in zip(names, scores["group"], scores["row_kl"], strict=True):
                 if risk is not None and name not in without:
-                    parts[0 if self.folds.served else at][group if by_group else None].append(risk)
-        return (
-            fmean(fmean(map(fmean, own.values())) for own in parts.values()) if parts else math.nan
-        )
+                    rows.append((risk, at, (0 if self.folds.served else at, by_group and group)))
+        if not rows:
+            return None
+        risks, fits, cells = zip(*rows, strict=True)
+        sizes: Counter[tuple[int, Any]] = Counter(cells)
+        groups = Counter(part for part, _ in sizes)
+        weights = [1 / (len(groups) * groups[cell[0]] * sizes[cell]) for cell in cells]
+        return HeldOut(np.array(risks), np.array(weights), np.array(fits))
 
     def winner(self, stored: Stored) -> Settings | None:
         chosen = choose(self.results(stored))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
-from benchmark.errors import InputError, say
+from benchmark.errors import say
 from benchmark.registry import Catalogue
 from benchmark.registry.settings import Settings
 from benchmark.runs.plan import Order, adapter_of, checked_lineup
@@ -16,19 +16,8 @@ from benchmark.store.folder import Folder
 from benchmark.suites import Suite, TrainingSet
 from benchmark.text import aligned, counted
 from benchmark.tuning import winners
-from benchmark.tuning.search import Folds, Search, Stored, choose, trials
-
-
-def backbone_of(name: str, catalogue: Catalogue) -> str:
-    """The model whose winning settings this one takes; empty if there is none."""
-    if backbone := getattr(catalogue.find(name).load(), "backbone", ""):
-        model = adapter_of(catalogue.find(backbone))
-        if model.backbone or not model.search_space:
-            raise InputError(
-                f"{backbone} cannot be the backbone of {name}. Name a model that has a search "
-                "space, and no backbone of its own."
-            )
-    return backbone
+from benchmark.tuning.search import Folds, Search, Stored, choose, trials, varied
+from benchmark.tuning.winners import backbone_of, probe_of
 
 
 @dataclass
@@ -47,6 +36,10 @@ class Study:
 
     def __post_init__(self) -> None:
         for name, conditions in checked_lineup(self.suite, self.order, self.catalogue).items():
+            if (probe := probe_of(name, self.suite, self.catalogue)) != name:
+                if name in (self.order.models or ()):
+                    say(f"{name} takes the settings of {probe}, which is searched in its place.")
+                name = probe
             model = self.catalogue[name].load()
             if not getattr(model, "search_space", None):
                 if name in (self.order.models or ()) and not hasattr(model, "members"):
@@ -54,12 +47,12 @@ class Study:
                 continue
             asked = [t for t in self.suite.training_sets() if set(conditions) & set(t.conditions)]
             for training in dict.fromkeys(map(self.suite.searched_on, asked)):
-                if backbone_of(name, self.catalogue):
+                if backbone_of(name, self.suite, self.catalogue):
                     self._waiting.append((name, training))
                 else:
                     self.first[name, training] = self._search(name, training, {})
         for name, training in self._waiting:
-            key = backbone_of(name, self.catalogue), training
+            key = backbone_of(name, self.suite, self.catalogue), training
             if key not in self.first and self._stored_winner(*key) is None:
                 self.first[key] = self._search(*key, {})
 
@@ -73,7 +66,7 @@ class Study:
         """
         found = []
         for name, training in self._waiting:
-            backbone = backbone_of(name, self.catalogue)
+            backbone = backbone_of(name, self.suite, self.catalogue)
             if search := self.first.get((backbone, training)):
                 winner = search.winner(stored) or (search.trials[0] if guess else None)
             else:
@@ -94,7 +87,7 @@ class Study:
 
     def _search(self, name: str, training: TrainingSet, taken: Settings) -> Search:
         order, listing = self.order, self.catalogue[name]
-        seeds = range(order.first_seed, order.first_seed + (order.seeds or 1))
+        seeds = range(order.first_seed, order.first_seed + (order.seeds or self.suite.trial_seeds))
         if training not in self._folds:
             self._folds[training] = Folds.of(self.suite, training, self.fold_count, seeds[0])
         fixed = taken | order.settings.get(name, {})
@@ -103,17 +96,18 @@ class Study:
 
 
 def table(search: Search, stored: Stored) -> str:
-    first, results = search.trials[0], search.results(stored)
-    varied = [name for name in first if any(trial[name] != first[name] for trial in search.trials)]
-    rows, winner = [["held-out Row-KL", *varied, "CPU s", ""]], choose(results)
+    results, close, names = search.results(stored), search.close(stored), varied(search.trials)
+    rows, winner = [["held-out Row-KL", *names, "CPU s", ""]], choose(results)
     elsewhere = {
         name: choose(search.results(stored, own)) for name, own in search.folds.served.items()
     }
     for at, (trial, one) in enumerate(zip(search.trials, results, strict=True)):
         risk, cost = (f"{one.risk:.4f}", f"{one.cost:.1f}") if one else ("-", "-")
         others = [name for name, chosen in elsewhere.items() if chosen == at]
-        mark = "best" if at == winner else f"best for {', '.join(others)}" if others else ""
-        rows.append([risk, *(str(trial[name]) for name in varied), cost, mark])
+        marks = [f"runner-up {close.index(at) + 1}"] if at in close else []
+        marks += [f"best for {', '.join(others)}"] if others else []
+        mark = "best" if at == winner else "; ".join(marks)
+        rows.append([risk, *(str(trial[name]) for name in names), cost, mark])
     where = f"{search.folds.suite.name}/{search.folds.training.name}"
     budget = f"{search.folds.count} folds, {counted(len(results), 'trial')}"
     return f"{search.model.name} on {where}, {budget}\n{aligned(rows)}"

@@ -6,12 +6,14 @@ from typing import Any
 from benchmark.errors import InputError, say
 from benchmark.registry import Catalogue, Listing
 from benchmark.registry.settings import Settings
+from benchmark.runs.plan import adapter_of
 from benchmark.store.folder import Folder
 from benchmark.store.records import TRIALS, Board
 from benchmark.suites import Suite
-from benchmark.tuning.search import Search, Stored, choose
+from benchmark.tuning.search import Search, Stored, choose, varied
 
 DOCUMENT = "tuned"
+RUNNER_UP = "runner-up-"
 
 
 def searches(folder: Folder, suite: Suite) -> dict[str, dict[str, Any]]:
@@ -32,7 +34,11 @@ def save(search: Search, stored: Stored, folder: Folder, backbone: Settings | No
     for training, tested in search.folds.served.items():
         results = search.results(stored, without=tested)
         if (at := choose(results)) is not None:
-            served[training] = {"trial": at, "row_kl": [one and one.risk for one in results]}
+            served[training] = {
+                "trial": at,
+                "row_kl": [one and one.risk for one in results],
+                "close": search.close(stored, without=tested),
+            }
     own = models.setdefault(search.model.name, {})
     for training in served:
         own.pop(training, None)  # Version 0.2 searched each one apart.
@@ -44,6 +50,7 @@ def save(search: Search, stored: Stored, folder: Folder, backbone: Settings | No
         "trial_count": len(trials),
         **({"backbone": backbone} if backbone else {}),
         "trials": trials,
+        "close": search.close(stored),
         **({"serves": served} if served else {}),
     }
     folder.put_document(DOCUMENT, Board.of(search.folds.suite), {"models": models})
@@ -57,11 +64,43 @@ def is_current(search: dict[str, Any], model: Listing, folder: Folder, suite: Su
     return folder.carried().same_code(board, model.name, search["code"], model.fingerprint())
 
 
+def backbone_of(name: str, suite: Suite, catalogue: Catalogue) -> str:
+    """The model whose winning settings this one takes; empty if there is none.
+
+    A model that is in a suite's line-up without its backbone is searched there on its own.
+    """
+    own = catalogue.find(name)
+    if not (backbone := getattr(own.load(), "backbone", "")):
+        return ""
+    model = adapter_of(catalogue.find(backbone))
+    if model.backbone or not model.search_space:
+        raise InputError(
+            f"{backbone} cannot be the backbone of {name}. Name a model that has a search "
+            "space, and no backbone of its own."
+        )
+    kind = suite.presets[-1]
+    return "" if kind in own.default_in and kind not in model.default_in else backbone
+
+
+def probe_of(name: str, suite: Suite, catalogue: Catalogue) -> str:
+    """The backbone of a model that adds nothing to its search space; else the model itself."""
+    if backbone := backbone_of(name, suite, catalogue):
+        own, shared = (adapter_of(catalogue[one]).search_space for one in (name, backbone))
+        return backbone if own.keys() <= shared.keys() else name
+    return name
+
+
+def searched_as(name: str, suite: Suite, catalogue: Catalogue) -> Listing:
+    """The model whose search serves this one. An ablation shares its full model's and a control
+    its probe's, so that the two still differ in one thing."""
+    full = catalogue[name].ablation_of or catalogue[name].registered or name
+    return catalogue[probe_of(full, suite, catalogue)]
+
+
 def tuned_settings(
-    folder: Folder, suite: Suite, models: Sequence[str], catalogue: Catalogue
+    folder: Folder, suite: Suite, models: Sequence[str], catalogue: Catalogue, runner_up: int = 0
 ) -> dict[str, dict[str, Settings]]:
-    """What `tune` chose, by model and training set. An ablation takes the searched settings of its
-    full model, so that the two still differ in one thing."""
+    """What `tune` chose, or its `runner_up`-th close trials, by model and training set."""
     if not (stored := searches(folder, suite)):
         raise InputError(
             f"{folder.path} holds no tuned settings for {Board.of(suite)}. Run `tune {suite.name}` "
@@ -69,7 +108,7 @@ def tuned_settings(
         )
     chosen: dict[str, dict[str, Settings]] = {}
     for name in models:
-        full = catalogue[catalogue[name].ablation_of or catalogue[name].registered or name]
+        full = searched_as(name, suite, catalogue)
         found = stored.get(full.name, {})
         if any(_predates_sharing(search, suite) for search in found.values()):
             raise InputError(
@@ -81,16 +120,18 @@ def tuned_settings(
                 f"The code of {full.name} changed since it was tuned; its settings may not be the "
                 "best."
             )
+        backbone = backbone_of(full.name, suite, catalogue)
+        if _left_behind(found, stored.get(backbone, {})):
+            say(f"{backbone} has other winners now. Tune {full.name} again to follow it.")
         own, shipped = catalogue[name].declared.values, full.declared.values
-        if _left_behind(found, stored.get(shipped.get("backbone", ""), {})):
-            say(
-                f"{shipped['backbone']} has other winners now. Tune {full.name} again to follow it."
-            )
+        settings = (
+            runners_up(found, suite, runner_up)
+            if runner_up
+            else by_training(found, stored.get(backbone, {}))
+        )
         chosen[name] = {
-            training: {k: v for k, v in settings.items() if own.get(k) == shipped.get(k)}
-            for training, settings in by_training(
-                found, stored.get(shipped.get("backbone", ""), {})
-            ).items()
+            training: {k: v for k, v in values.items() if own.get(k) == shipped.get(k)}
+            for training, values in settings.items()
         }
     return chosen
 
@@ -111,6 +152,38 @@ def by_training(own: dict[str, Any], backbone: dict[str, Any]) -> dict[str, Sett
     return found
 
 
+def close_trials(own: dict[str, Any], training: str, draws_world: bool) -> list[Settings]:
+    """The trials that validate as well as one model's winner, best first, each with only the
+    settings that were varied. On drawn data, a training set without a search takes the first."""
+    outcomes = {
+        name: (search, outcome)
+        for searched, search in own.items()
+        for name, outcome in {searched: search, **search.get("serves", {})}.items()
+    }
+    if not (training in outcomes or (draws_world and outcomes)):
+        return []
+    search, outcome = outcomes.get(training) or next(iter(outcomes.values()))
+    tried = [trial["settings"] for trial in search["trials"]]
+    return [{name: tried[at][name] for name in varied(tried)} for at in outcome.get("close", ())]
+
+
+def runners_up(own: dict[str, Any], suite: Suite, place: int) -> dict[str, Settings]:
+    """The close trial in that place, from 1, of each training set that has so many."""
+    close = {t.name: close_trials(own, t.name, suite.draws_world) for t in suite.training_sets()}
+    return {name: trials[place - 1] for name, trials in close.items() if len(trials) >= place}
+
+
+def runner_up_folder(folder: Folder, place: int) -> Folder:
+    """Where their runs are kept, so that no leaderboard shows them."""
+    return Folder(folder.path / f"{RUNNER_UP}{place}", folder.overwrite)
+
+
+def runner_up_places(folder: Folder) -> list[int]:
+    names = (path.parent.name for path in folder.path.glob(f"{RUNNER_UP}*/entries"))
+    places = (name.removeprefix(RUNNER_UP) for name in names)
+    return sorted(int(place) for place in places if place.isdecimal())
+
+
 def _predates_sharing(search: dict[str, Any], suite: Suite) -> bool:
     return "serves" not in search and any(suite.searched_on(t) != t for t in suite.training_sets())
 
@@ -123,7 +196,6 @@ def _left_behind(own: dict[str, Any], backbone: dict[str, Any]) -> bool:
     )
 
 
-def trial_counts(folder: Folder, suite: Suite) -> dict[str, int]:
-    """By model, the most trials that any of its stored searches had."""
-    stored = searches(folder, suite)
-    return {name: max(len(one["trials"]) for one in own.values()) for name, own in stored.items()}
+def trial_count(own: dict[str, Any]) -> int:
+    """The most trials that any of one model's stored searches had."""
+    return max((len(search["trials"]) for search in own.values()), default=0)

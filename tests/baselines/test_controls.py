@@ -30,11 +30,9 @@ def drawn_to_clusters(bandwidth, seeds):
 @pytest.mark.parametrize(
     ("control", "probe"), [(ContextMLP, ScaleAwareMLP), (FieldMLP, PairAllocMLP)]
 )
-def test_a_control_differs_from_its_probe_only_in_what_both_searched(control, probe, preset):
-    plain, own = resolve(probe, [preset], {}), resolve(control, [preset], {})
-    searched = probe.search_space if preset in ("synthetic", "counties") else {}
-    assert {name for name in plain if plain[name] != own[name]} <= set(searched)
-    assert control.search_space == probe.search_space
+def test_a_control_takes_every_other_setting_from_its_probe(control, probe, preset):
+    assert resolve(probe, [preset], {}).items() <= resolve(control, [preset], {}).items()
+    assert control.backbone == probe.name and control.search_space == probe.search_space
     assert (control.build, control.loss) == (probe.build, probe.loss)
 
 

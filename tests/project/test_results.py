@@ -30,7 +30,7 @@ DOUBLED = {
 }
 """The models that ship twice the steps that they were searched with, as docs/tuning.md says."""
 PROBE_OF = {"context-mlp": "scale-aware-mlp", "field-mlp": "pair-alloc-mlp"}
-"""On the counties, these controls take their probes' winners."""
+"""These controls take their probes' winners."""
 TIMED = [("synthetic", "base"), ("world", "from-tracts"), ("world", "from-others")]
 
 
@@ -44,7 +44,7 @@ def tables(folder):
 
 
 def test_the_stored_scores_give_the_published_tables(cli, tmp_path):
-    for part in ("scores", "entries", "carried", "timed"):
+    for part in ("scores", "entries", "carried", "timed", "tuned"):
         shutil.copytree(ROOT / "results" / part, tmp_path / "copy" / part)
     cli("report", "copy")
     assert tables(tmp_path / "copy") == tables(ROOT / "results") != {}
@@ -122,14 +122,11 @@ def test_published_models_had_one_budget_and_ship_their_winners(cells, suite, se
     searches = Folder(ROOT / "results").document("tuned", Board(suite))["models"]
     tunable = {name for name, model in models.items() if getattr(model, "search_space", {})}
     published = {cell.model for cell in cells if cell.board.suite == suite} & tunable
-    follows = PROBE_OF if suite == "counties" else {}
-    assert published and published <= {*searches, *follows}
-    assert {name for name in tunable if suite in models[name].tuning_trials} == {
-        *searches,
-        *follows,
-    }
-    for name in [*searches, *follows]:
-        own, model = searches[follows.get(name, name)], models[name]
+    served = {*searches, *PROBE_OF}
+    assert published and published <= served
+    assert {name for name in tunable if suite in models[name].tuning_trials} == served
+    for name in served:
+        own, model = searches[PROBE_OF.get(name, name)], models[name]
         trials = own[searched]["trials"]
         assert (len(trials), own[searched]["folds"], model.tuning_trials[suite]) == (10, 2, 10)
         risks = {searched: [trial["row_kl"] for trial in trials]}
@@ -137,7 +134,7 @@ def test_published_models_had_one_budget_and_ship_their_winners(cells, suite, se
         assert len(risks) == (11 if suite == "counties" else 1)
         for training, risk in risks.items():
             won = trials[risk.index(min(risk))]["settings"]
-            if follows.get(name, name) in DOUBLED[suite]:
+            if PROBE_OF.get(name, name) in DOUBLED[suite]:
                 won = won | {"steps": 2 * won["steps"]}
             shipped = resolve(model, find_suite(suite).presets_of(training), {})
             assert {key: shipped[key] for key in won} == won, (name, training)

@@ -55,6 +55,10 @@ def other_allocation(self, env):
     return normalise_rows(env.candidates, env.candidates)
 
 
+def shares_of_the_survey(self, env, survey):
+    return survey / survey.sum(axis=1, keepdims=True)
+
+
 FAULTS = {
     "masks": spoiled(lambda _, env: np.outer(env.candidates.any(axis=1), np.ones(env.size))),
     "counts-match-allocation": spoiled(lambda c, _: c, predict_allocation=other_allocation),
@@ -64,6 +68,7 @@ FAULTS = {
     "tiny-regions": spoiled(lambda counts, env: counts * np.sort(env.population)[3]),
     "zero-masses": spoiled(lambda counts, env: counts / env.opportunity),
     "origins-without-candidates": spoiled(lambda c, _: c / c.sum(axis=1, keepdims=True)),
+    "survey-update": spoiled(lambda counts, _: counts, update_allocation=shares_of_the_survey),
     "diagnostics": spoiled(lambda counts, _: counts, diagnostics=lambda _: {"fit": object()}),
 }
 

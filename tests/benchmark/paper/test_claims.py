@@ -10,6 +10,7 @@ from benchmark.paper.controls import controls
 from benchmark.paper.reproduction import page as reproduction
 from benchmark.registry import Catalogue
 from benchmark.statistics.ranks import HEADLINE, SPLITS, contests
+from benchmark.store.folder import Folder
 from benchmark.store.records import About, Board
 from benchmark.suites import Condition
 from tests.stored import (
@@ -102,7 +103,7 @@ def test_another_track_decides_nothing():
 
 
 def page(runs):
-    return reproduction(contests(runs.gathered()), ())[0]
+    return reproduction(contests(runs.gathered()), (), Folder("runs"))[0]
 
 
 def test_counts_from_the_shared_rule_neither_confirm_nor_refute_a_claim():
@@ -127,9 +128,12 @@ def test_no_claim_joins_runs_with_different_hand_set_values():
 
 def test_the_page_names_the_models_of_earlier_code():
     cells = county_runs({}).gathered()
-    assert "earlier code" not in reproduction(contests(cells), ())[0]
+    assert "earlier code" not in reproduction(contests(cells), (), Folder("runs"))[0]
     next(cell for cell in cells if cell.model == "gmel").edited = True
-    assert "so the verdicts speak of that code: gmel." in reproduction(contests(cells), ())[0]
+    assert (
+        "so the verdicts speak of that code: gmel."
+        in reproduction(contests(cells), (), Folder("runs"))[0]
+    )
 
 
 def add_values(runs, model, condition, values, about=None):

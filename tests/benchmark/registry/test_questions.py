@@ -55,6 +55,14 @@ def test_a_later_metric_is_scored_from_kept_predictions_and_an_edit_never_mixes(
     assert "largest" in set(pd.read_csv("runs/ranks.csv")["metric"])
 
 
+def test_a_dry_run_foretells_the_size_of_the_predictions(lab):
+    lab.import_towns()
+    said = lab.run("--keep-predictions", "--dry-run", suite="towns").out
+    lab.run("--keep-predictions", "--debug", suite="towns")
+    size = sum(path.stat().st_size for path in lab.out.glob("predictions/**/*.parquet"))
+    assert 0.5 < float(said.split("about ")[-1].split()[0]) * 1e6 / size < 2
+
+
 def test_a_task_tests_its_regions_and_a_metric_that_raises_loses_no_run(lab, ask):
     said = ask(QUESTIONS.replace("predicted.max()", "1 / 0"), "--tasks", "small", status=1)
     assert "largest" in said and "ZeroDivisionError" in said

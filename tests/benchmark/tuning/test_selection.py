@@ -12,7 +12,7 @@ from benchmark.runs.plan import Order, plan
 from benchmark.scoring import Case
 from benchmark.statistics.cells import gather
 from benchmark.suites import Split
-from benchmark.tuning.search import HELD_OUT, Folds, Result, Search, choose, trials
+from benchmark.tuning.search import HELD_OUT, Folds, Result, Search, choose, trials, within_noise
 from synthetic.suites import Quick
 from tests.toys import region
 
@@ -122,7 +122,20 @@ def test_a_fold_is_averaged_as_its_suite_averages(groups, risk):
         run.key: run.record(tests=scores, fit_cpu_seconds=seconds, predict_cpu_seconds=1.0)
         for run, seconds in zip(search.runs(), (2.0, 4.0), strict=True)
     }
-    assert search.results(stored) == [(risk, 4.0)]
+    assert search.results(stored) == [(pytest.approx(risk), 4.0)]
+
+
+@pytest.mark.parametrize(
+    ("gaps", "close"),
+    [
+        ([0, 2, 0, 2], True),  # The mean is 1, and its error 1 / √3 between environments.
+        ([0.2, 1.8, 0.2, 1.8], False),  # 0.8 / √3 is less than half of it.
+        ([0.2, 0.2, 1.8, 1.8], True),  # The same gaps, but the error between two fits is 0.8.
+        ([0, 0, 0, 0], True),
+    ],
+)
+def test_a_trial_is_close_within_two_standard_errors(gaps, close):
+    assert within_noise(np.array(gaps), np.full(4, 0.25), np.array([0, 0, 1, 1])) == close
 
 
 def test_the_best_trial_wins_whatever_it_costs():

@@ -7,8 +7,11 @@ import pytest
 
 import benchmark
 from benchmark import Adapter, InputError
+from benchmark.registry import Catalogue
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board, mean_score
+from benchmark.suites import find_suite
+from benchmark.tuning.winners import searched_as
 
 MODELS = """
 import numpy as np
@@ -34,6 +37,18 @@ class Drawn(Fading):
 
     def predict_counts(self, env):
         return super().predict_counts(env) * env.opportunity**self.pull
+
+@register("control")
+class Control(Fading):
+    backbone = "fading"
+
+    def predict_counts(self, env):
+        return super().predict_counts(env) * env.opportunity
+
+@register("idle")
+class Idle(Fading):
+    # No label changes its score, and a rate of 90 is far worse.
+    search_space = {"label": ("a", "b"), "rate": (0.0, 90.0)}
 """
 
 
@@ -126,6 +141,47 @@ def test_a_backbones_stored_winner_serves_until_it_is_replaced(lab, tune):
     assert "Tune drawn again" not in follow(lab, done).err
     tune("fading", "--debug")
     assert "Tune drawn again" in follow(lab, done).err
+
+
+def test_a_control_is_not_searched_and_takes_its_probes_winner(lab, tune):
+    done = tune("control", "--debug")
+    assert "control takes the settings of fading" in done.err and list(searches(lab)) == ["fading"]
+    follow(lab, done)
+    (used,) = (run for run in Folder(lab.out).records().values() if run.board.suite == "quick")
+    (entry,) = Folder(lab.out).entries()
+    assert (used.model, used.settings["rate"], entry.about.trials) == ("control", 6, 4)
+
+
+@pytest.mark.parametrize(
+    ("suite", "searched"), [("counties", "scale-aware-mlp"), ("world", "context-mlp")]
+)
+def test_a_control_has_its_own_search_only_where_its_probe_has_no_row(suite, searched):
+    assert searched_as("context-mlp", find_suite(suite), Catalogue()).name == searched
+
+
+def test_a_synthetic_trial_is_the_mean_of_three_seeds(lab, tune):
+    tune("fading", "--tasks", "base", "--debug", suite="synthetic", trials=1)
+    search = Folder(lab.out).document("tuned", Board("synthetic"))["models"]["fading"]["base"]
+    risks = [mean_score(r.tests["held-out"], "row_kl") for r in Folder(lab.out).records().values()]
+    assert search["seeds"] == [1000, 1001, 1002] and len(risks) == 6
+    assert search["trials"][0]["row_kl"] == pytest.approx(sum(risks) / 6)
+
+
+def test_runners_up_run_apart_from_the_leaderboard_and_merge_apart(lab, tune):
+    marks = [line for line in tune("idle", "--debug", trials=5).out.splitlines() if "-up" in line]
+    assert len(marks) == 2 and not any("90" in line.split()[2] for line in marks)
+    run = ["run", "quick", "--plugin", "my models.py", "--models", "idle,uniform", "--debug"]
+    for place in (1, 2):
+        lab.call(*run, "--seeds", 1, "--runner-up", place)
+    assert "has a runner-up 3" in lab.call(*run, "--runner-up", 3, status=2).err
+    lab.call("merge", "runs", "--out", "all")
+    used = [list(Folder(f"all/runner-up-{place}").records().values()) for place in (1, 2)]
+    assert {(r.model, r.training, r.settings["rate"]) for own in used for r in own} == {
+        ("idle", "base", 0),
+        ("idle", "q3", 0),
+    }
+    assert {own[0].settings["label"] for own in used} == {"a", "b"}
+    assert not Folder("all").entries()
 
 
 def test_without_a_winner_there_is_no_second_round_and_no_command(tune):
