@@ -116,7 +116,7 @@ class DiffODGen(UnitFree, FlowDiffusion):
         "via diffusion model, arXiv:2306.04873"
     )
     row_notes = {"derived-features": {}, "reduced": {}, "log-average": {"average": "logs"}}
-    tuning_trials = {"synthetic": 10}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
             "steps": 300,
@@ -125,6 +125,8 @@ class DiffODGen(UnitFree, FlowDiffusion):
             "average": "counts",
             "floor": 0.3,
         },
+        "counties": {"average": "counts", "floor": 2.0},
+        "counties/start": {"average": "logs", "floor": 1.0},
         "imported": {"batch_zones": 64},
         "check": {"steps": 3, "topology_steps": 3, "width": 8, "samples": 4, "sampling_steps": 2},
     }

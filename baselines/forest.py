@@ -1,8 +1,8 @@
 """A random forest on pair vectors.
 
-Departures from the reference: 36 trees, not 20, each on a bootstrap sample of 15% of 150,000 pairs,
-with leaves of 3, not 2. A split chooses among 10% of the columns, and the pair features are
-repeated ten times so that it can nearly always use distance.
+Departures from the reference, on the counties: 36 trees, not 20, each on a bootstrap sample of 15%
+of 150,000 pairs, with leaves of 10, not 2. A split chooses among 40% of the columns, and the pair
+features are repeated ten times so that it can nearly always use distance.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class RandomForest(PairRegressor):
     default_in = ["counties"]
     citation = "Breiman (2001), Random forests, Machine Learning 45(1), doi:10.1023/A:1010933404324"
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
             "trees": 100,
@@ -37,8 +37,12 @@ class RandomForest(PairRegressor):
             "trees": 36,
             "row_share": 0.15,
             "pair_copies": 10,
-            "column_share": 0.1,
+            "column_share": 0.4,
+            "nearness": 1.0,
+            "leaf_size": 10,
+            "power": 1.0,
         },
+        "counties/start": {"nearness": 0.5, "leaf_size": 3, "column_share": 0.1, "power": 0.5},
         "check": {"trees": 4},
     }
     search_space = {

@@ -77,7 +77,7 @@ class SVR(UnitFree, PairRegressor):
         "Information Processing Systems"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
             "pairs": 4000,

@@ -92,9 +92,21 @@ class WeDAN(UnitFree, FlowDiffusion):
         "Origin-Destination Flow Generation, ICLR, arXiv:2407.15823"
     )
     row_notes = {"derived-features": {}, "reduced": {}, "log-average": {"average": "logs"}}
-    tuning_trials = {"synthetic": 10}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {"steps": 400, "learning_rate": 0.01, "weight_decay": 0.3},
+        "counties": {"dropout": 0.2, "learning_rate": 0.001, "floor": 0.1},
+        "counties/start": {"dropout": 0.1, "learning_rate": 0.003, "floor": 0.3},
+        "counties/geosp/new-england": {"floor": 1.0},
+        "counties/geosp/middle-atlantic": {"floor": 1.0},
+        "counties/geosp/east-north-central": {"floor": 1.0},
+        "counties/geosp/west-south-central": {
+            "learning_rate": 0.003,
+            "weight_decay": 0.001,
+            "floor": 0.3,
+        },
+        "counties/geosp/pacific": {"floor": 1.0},
+        "counties/oppsp": {"floor": 1.0},
         "imported": {"batch_zones": 64},
         "check": {"steps": 4, "width": 8, "depth": 2, "samples": 4, "sampling_steps": 2},
     }
