@@ -21,6 +21,7 @@ from benchmark.runs.machine import (
     peak_memory_mb,
     reset_peak_memory,
     versions,
+    warm_up,
 )
 from benchmark.runs.plan import Contents, Run, adapter_of
 from benchmark.scoring import (
@@ -71,6 +72,7 @@ def execute(
                 level.record.device = device_used(run.model, run.device)
             _check_contents(run)
             run.model.check_reads()
+            warm_up()
             on_start()
             with total, listening(lambda step: _extend(curve, step)):
                 _fit_and_score(model, levels, fitting, predicting)

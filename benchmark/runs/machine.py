@@ -96,6 +96,13 @@ def check_device(device: str) -> None:
         ) from None
 
 
+def warm_up() -> None:
+    """PyTorch takes seconds to load the rest of itself for its first optimiser. That would count
+    as the cost of whichever model came first."""
+    if torch := sys.modules.get("torch"):
+        torch.optim.Adam([torch.zeros(1, requires_grad=True)])
+
+
 def device_used(model: Listing, device: str) -> str:
     """Where a run on this machine takes place. Laws and trees stay on the processor."""
     check_device(device)

@@ -99,6 +99,33 @@ def test_a_failed_repeat_is_counted_and_loses_no_score(lab):
     assert [run.status for run in stored(lab.out)] == ["ok"] and not Folder(lab.out).timings(QUICK)
 
 
+FIRST = """
+import sys
+import torch
+import benchmark
+
+@benchmark.register("first")
+class First(benchmark.Adapter):
+    def fit(self, train, val):
+        before = len(sys.modules)
+        torch.optim.SGD([torch.zeros(1, requires_grad=True)])
+        self.loaded = len(sys.modules) - before
+
+    def predict_allocation(self, env):
+        return env.candidates / env.candidates.sum(axis=1, keepdims=True)
+
+    def diagnostics(self):
+        return {"loaded": self.loaded}
+"""
+
+
+def test_a_workers_first_model_does_not_pay_for_loading_pytorchs_optimisers(cli, tmp_path):
+    (tmp_path / "first.py").write_text(FIRST)
+    cli("run", "--plugin=first.py", "--models=first", "--tasks=base", "--seeds=1", "--no-report")
+    (run,) = Folder(tmp_path / "runs").records().values()
+    assert run.diagnostics == {"loaded": 0}
+
+
 def test_a_cluster_cannot_be_timed(lab):
     refusal = lab.run("--timing", "--scheduler", "tcp://127.0.0.1:1", status=2).err
     assert "Leave out --scheduler" in refusal and not lab.fits()
