@@ -18,7 +18,7 @@ LAWS := best-classical,best-law,uniform,share-stable
 NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflow,opflow-context
 OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
 # The learned models with published rows on RandSP and OppSP, and those that have GeoSP too.
-ON_COUNTIES := gbrt,deep-gravity,pair-alloc-mlp,scale-aware-mlp,context-mlp,field-mlp,opflow,opflow-context,portable,raw-count-mlp,gmel,netgan,transflower
+ON_COUNTIES := gbrt,deep-gravity,pair-alloc-mlp,scale-aware-mlp,context-mlp,field-mlp,opflow,opflow-context,portable,raw-count-mlp,gmel,netgan,transflower,svr,rf,diffodgen,wedan
 ON_GEOSP := opflow,pair-alloc-mlp,scale-aware-mlp,gbrt,deep-gravity,gmel,netgan
 INFORMED := uniform,survey-gravity,gravity-power,portable,pair-alloc-mlp,opflow
 LEVELS := length,margins,survey-0.1,survey-1,survey-5
