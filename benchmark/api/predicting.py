@@ -162,9 +162,12 @@ def _outflow_rule(fitted: FittedModel, given: str, expanded: bool) -> str:
         return "Outflows: from the survey and its expansion."
     data, advice = fitted.training, "If you know them, add --given outflows."
     if not only_allocates(type(fitted.model)):
-        if not isinstance(own := getattr(fitted.model, "trips_per_head", None), float):
+        if not isinstance(own := fitted.model.diagnostics().get("trips_per_head"), float):
             return "Outflows: the model's own."
-        return f"Outflows: the model's own, {own:.2g} trips per head. {advice}"
+        return (
+            f"Outflows: the model's own, {own:.2g} trips per head, counting those within a zone. "
+            f"{advice}"
+        )
     if not data.suite:
         return f"Outflows: one trip per head, since the model has no rate of its own. {advice}"
     unit = "head" if "population" in data.columns else "zone"

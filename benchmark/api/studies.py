@@ -103,13 +103,12 @@ def calibrate(
         fitted = recipe.fit(regions, [], data)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    vars(fitted.model)["cost_unit"] = working_unit(data.distance_unit)
+    unit = working_unit(data.distance_unit)
+    vars(fitted.model)["cost_unit"] = unit
     envs, observed = [seen.env for seen in regions], [seen.flows for seen in regions]
     modelled = list(map(fitted.predict_counts, envs))
     result = Calibration(fitted.model, fitted.trips_per_head, data, fitted.identity, fitted._trials)
-    result.comparison = compare(
-        envs, observed, modelled, ("observed", "modelled"), working_unit(data.distance_unit)
-    )
+    result.comparison = compare(envs, observed, modelled, ("observed", "modelled"), unit)
     if out is not None:
         result.save(out, overwrite=overwrite)
     if figure is not None:
@@ -190,12 +189,11 @@ def scenario(
 
 
 def _check_suits(choice: Choice, data: Training) -> None:
-    if working_unit(choice.data.distance_unit) != working_unit(data.distance_unit):
+    fitted_on, unit = working_unit(choice.data.distance_unit), working_unit(data.distance_unit)
+    if fitted_on != unit:
         raise InputError(
-            f"{choice.name} was fitted on costs in {working_unit(choice.data.distance_unit)}, "
-            f"and those of {data.suite} "
-            f"are in {working_unit(data.distance_unit)}. Use a model that was fitted on the "
-            "same kind of cost."
+            f"{choice.name} was fitted on costs in {fitted_on}, and those of {data.suite} are in "
+            f"{unit}. Use a model that was fitted on the same kind of cost."
         )
     if choice.adapter.needs_survey:
         raise InputError(f"{choice.name} is fitted on a survey. Use another model.")

@@ -29,6 +29,7 @@ from benchmark.runs.driver import Workers, complete, forecast
 from benchmark.runs.plan import Order, Run, checked_lineup, checked_orders, describe, with_data
 from benchmark.store.carried import Runs
 from benchmark.store.folder import Folder
+from benchmark.store.records import Board
 from benchmark.suites import Suite, TrainingSet
 from benchmark.tuning import winners
 from benchmark.tuning.search import Folds, Search, TrialFolder
@@ -170,7 +171,7 @@ def with_tuned(suite: Suite, order: Order, folder: Folder, catalogue: Catalogue)
         untuned = [training for training in used if training not in tuned[name]]
         if untuned and catalogue[name].declared.values.get("search_space"):
             say(f"{name} was not tuned on {', '.join(untuned)}; it keeps its shipped settings.")
-    stored = winners.searches(folder, suite)
+    stored = winners.searches(folder, Board.of(suite))
     searched = {name: winners.searched_as(name, suite, catalogue).name for name in lineup}
     trials = {name: winners.trial_count(stored.get(own, {})) for name, own in searched.items()}
     return replace(order, tuned=tuned, trials=trials)

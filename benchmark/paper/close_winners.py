@@ -28,7 +28,7 @@ class Rejudged(NamedTuple):
 
 class CloseWinners:
     def __init__(self, folder: Folder, boards: Sequence[Board], shown: Sequence[Contest]) -> None:
-        self._searches = {b: folder.document(winners.DOCUMENT, b).get("models", {}) for b in boards}
+        self._searches = {board: winners.searches(folder, board) for board in boards}
         cells = (c for one in shown for r in one.results.values() for c in r.cells)
         self._cells = {_place(cell): cell for cell in cells if cell.board in boards and cell.runs}
         self._others = {

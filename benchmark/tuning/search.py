@@ -158,9 +158,13 @@ class Result(NamedTuple):
     """Processor seconds to fit and predict."""
 
 
-def choose(results: Sequence[Result | None]) -> int | None:
+class Outcome(NamedTuple):
+    results: list[Result | None]
+    """By trial; None if one of its runs is missing or gave no score."""
+    winner: int | None
     """The position of the lowest risk."""
-    return min(((one.risk, at) for at, one in enumerate(results) if one), default=(0, None))[1]
+    close: list[int]
+    """The positions of the other trials that validate as well as the winner, best first."""
 
 
 def within_noise(gaps: Array, weights: Array, fits: Array) -> bool:
@@ -220,32 +224,28 @@ class Search:
         """Each trial on each fold."""
         return [run for trial in self.trials for run in self._runs(trial)]
 
-    def results(self, stored: Stored, without: Collection[str] = ()) -> list[Result | None]:
-        """By trial; None if one of its runs is missing or gave no score.
-
-        The environments named in `without` have no say.
-        """
-        found = []
-        for trial in self.trials:
-            records = self._records(trial, stored)
+    def outcome(self, stored: Stored, without: Collection[str] = ()) -> Outcome:
+        """How the trials did. The environments named in `without` have no say."""
+        results: list[Result | None] = []
+        scored: list[tuple[float, int, HeldOut]] = []
+        for at, trial in enumerate(self.trials):
+            records = [stored.get(run.key) or run.record() for run in self._runs(trial)]
+            if (held := self._held_out(records, without)) is None:
+                results.append(None)
+                continue
+            risk = math.fsum(held.risks * held.weights)
             cost = fmean(one.fit_cpu_seconds + one.predict_cpu_seconds for one in records)
-            held = self._held_out(records, without)
-            found.append(held and Result(math.fsum(held.risks * held.weights), cost))
-        return found
-
-    def close(self, stored: Stored, without: Collection[str] = ()) -> list[int]:
-        """The positions of the other trials that validate as well as the winner, best first."""
-        results = enumerate(self.results(stored, without))
-        order = [at for _, at in sorted((one.risk, at) for at, one in results if one)]
-        held = [self._held_out(self._records(self.trials[at], stored), without) for at in order]
-        return [
+            results.append(Result(risk, cost))
+            scored.append((risk, at, held))
+        if not scored:
+            return Outcome(results, None, [])
+        (_, winner, best), *others = sorted(scored)
+        close = [
             at
-            for at, own in zip(order[1:], held[1:], strict=True)
-            if own and (best := held[0]) and within_noise(own.risks - best.risks, *own[1:])
+            for _, at, own in others
+            if within_noise(own.risks - best.risks, own.weights, own.fits)
         ]
-
-    def _records(self, trial: Settings, stored: Stored) -> list[Record]:
-        return [stored.get(run.key) or run.record() for run in self._runs(trial)]
+        return Outcome(results, winner, close)
 
     def _held_out(self, records: Sequence[Record], without: Collection[str]) -> HeldOut | None:
         """Weighted as the suite averages its own scores; None if a run failed or none scored.
@@ -270,5 +270,5 @@ class Search:
         return HeldOut(np.array(risks), np.array(weights), np.array(fits))
 
     def winner(self, stored: Stored) -> Settings | None:
-        chosen = choose(self.results(stored))
+        chosen = self.outcome(stored).winner
         return None if chosen is None else self.trials[chosen]

@@ -13,10 +13,11 @@ from benchmark.registry import Catalogue
 from benchmark.registry.settings import Settings
 from benchmark.runs.plan import Order, adapter_of, checked_lineup
 from benchmark.store.folder import Folder
+from benchmark.store.records import Board
 from benchmark.suites import Suite, TrainingSet
 from benchmark.text import aligned, counted
 from benchmark.tuning import winners
-from benchmark.tuning.search import Folds, Search, Stored, choose, trials, varied
+from benchmark.tuning.search import Folds, Search, Stored, trials, varied
 from benchmark.tuning.winners import backbone_of, probe_of
 
 
@@ -80,7 +81,8 @@ class Study:
         return found
 
     def _stored_winner(self, name: str, training: TrainingSet) -> Settings | None:
-        search = winners.searches(self.folder, self.suite).get(name, {}).get(training.name)
+        stored = winners.searches(self.folder, Board.of(self.suite))
+        search = stored.get(name, {}).get(training.name)
         if search and winners.is_current(search, self.catalogue[name], self.folder, self.suite):
             return dict(search["settings"])
         return None
@@ -96,10 +98,11 @@ class Study:
 
 
 def table(search: Search, stored: Stored) -> str:
-    results, close, names = search.results(stored), search.close(stored), varied(search.trials)
-    rows, winner = [["held-out Row-KL", *names, "CPU s", ""]], choose(results)
+    results, winner, close = search.outcome(stored)
+    names = varied(search.trials)
+    rows = [["held-out Row-KL", *names, "CPU s", ""]]
     elsewhere = {
-        name: choose(search.results(stored, own)) for name, own in search.folds.served.items()
+        name: search.outcome(stored, own).winner for name, own in search.folds.served.items()
     }
     for at, (trial, one) in enumerate(zip(search.trials, results, strict=True)):
         risk, cost = (f"{one.risk:.4f}", f"{one.cost:.1f}") if one else ("-", "-")

@@ -10,50 +10,52 @@ from benchmark.runs.plan import adapter_of
 from benchmark.store.folder import Folder
 from benchmark.store.records import TRIALS, Board
 from benchmark.suites import Suite
-from benchmark.tuning.search import Search, Stored, choose, varied
+from benchmark.tuning.search import Search, Stored, varied
 
 DOCUMENT = "tuned"
 RUNNER_UP = "runner-up-"
 
 
-def searches(folder: Folder, suite: Suite) -> dict[str, dict[str, Any]]:
+def searches(folder: Folder, board: Board) -> dict[str, dict[str, Any]]:
     """By model and training set."""
-    return dict(folder.document(DOCUMENT, Board.of(suite)).get("models", {}))
+    return dict(folder.document(DOCUMENT, board).get("models", {}))
 
 
 def save(search: Search, stored: Stored, folder: Folder, backbone: Settings | None = None) -> None:
     """Store the winner, what it beat, and the settings that it took from its backbone."""
-    if (winner := search.winner(stored)) is None:
+    results, winner, close = search.outcome(stored)
+    if winner is None:
         return
-    models = searches(folder, search.folds.suite)
+    board = Board.of(search.folds.suite)
+    models = searches(folder, board)
     trials = [
         {"settings": trial, "row_kl": one and one.risk, "cpu_seconds": one and round(one.cost, 2)}
-        for trial, one in zip(search.trials, search.results(stored), strict=True)
+        for trial, one in zip(search.trials, results, strict=True)
     ]
     served = {}
     for training, tested in search.folds.served.items():
-        results = search.results(stored, without=tested)
-        if (at := choose(results)) is not None:
+        outside = search.outcome(stored, without=tested)
+        if outside.winner is not None:
             served[training] = {
-                "trial": at,
-                "row_kl": [one and one.risk for one in results],
-                "close": search.close(stored, without=tested),
+                "trial": outside.winner,
+                "row_kl": [one and one.risk for one in outside.results],
+                "close": outside.close,
             }
     own = models.setdefault(search.model.name, {})
     for training in served:
         own.pop(training, None)  # Version 0.2 searched each one apart.
     own[search.folds.training.name] = {
-        "settings": winner,
+        "settings": search.trials[winner],
         "code": search.code,
         "folds": search.folds.count,
         "seeds": list(search.seeds),
         "trial_count": len(trials),
         **({"backbone": backbone} if backbone else {}),
         "trials": trials,
-        "close": search.close(stored),
+        "close": close,
         **({"serves": served} if served else {}),
     }
-    folder.put_document(DOCUMENT, Board.of(search.folds.suite), {"models": models})
+    folder.put_document(DOCUMENT, board, {"models": models})
 
 
 def is_current(search: dict[str, Any], model: Listing, folder: Folder, suite: Suite) -> bool:
@@ -101,7 +103,7 @@ def tuned_settings(
     folder: Folder, suite: Suite, models: Sequence[str], catalogue: Catalogue, runner_up: int = 0
 ) -> dict[str, dict[str, Settings]]:
     """What `tune` chose, or its `runner_up`-th close trials, by model and training set."""
-    if not (stored := searches(folder, suite)):
+    if not (stored := searches(folder, Board.of(suite))):
         raise InputError(
             f"{folder.path} holds no tuned settings for {Board.of(suite)}. Run `tune {suite.name}` "
             "with the same --out first."

@@ -88,7 +88,7 @@ def test_outflows_follow_the_rule_that_it_states(capsys):
     counts = model.predict_counts(place())
     assert counts.sum(axis=1) == pytest.approx(rate * np.array(PEOPLE))
     benchmark.predict(model="pretrained", zones=zone_table())
-    assert f"{rate} trips per head. If you know them" in capsys.readouterr().err
+    assert f"{rate} trips per head, counting those within a zone." in capsys.readouterr().err
     apart = ~np.eye(4, dtype=bool)
     assert model.predict_counts(place(candidates=apart)) == pytest.approx(counts * apart)
 

@@ -12,7 +12,7 @@ from benchmark.runs.plan import Order, plan
 from benchmark.scoring import Case
 from benchmark.statistics.cells import gather
 from benchmark.suites import Split
-from benchmark.tuning.search import HELD_OUT, Folds, Result, Search, choose, trials, within_noise
+from benchmark.tuning.search import HELD_OUT, Folds, Search, trials, within_noise
 from synthetic.suites import Quick
 from tests.toys import region
 
@@ -57,7 +57,7 @@ def test_other_test_environments_change_no_search():
         tried = [{"weighting": "rows", "decay": decay} for decay in ("power", "exponential")]
         search = Search(Catalogue()["gravity"], folds, tried, [0])
         stored = {run.key: execute([run])[0].record for run in search.runs()}
-        found.append([result.risk for result in search.results(stored)])
+        found.append([result.risk for result in search.outcome(stored).results])
         assert search.winner(stored) == tried[np.argmin(found[-1])]
     assert found[0] == found[1]
 
@@ -122,7 +122,7 @@ def test_a_fold_is_averaged_as_its_suite_averages(groups, risk):
         run.key: run.record(tests=scores, fit_cpu_seconds=seconds, predict_cpu_seconds=1.0)
         for run, seconds in zip(search.runs(), (2.0, 4.0), strict=True)
     }
-    assert search.results(stored) == [(pytest.approx(risk), 4.0)]
+    assert search.outcome(stored).results == [(pytest.approx(risk), 4.0)]
 
 
 @pytest.mark.parametrize(
@@ -139,8 +139,17 @@ def test_a_trial_is_close_within_two_standard_errors(gaps, close):
 
 
 def test_the_best_trial_wins_whatever_it_costs():
-    assert choose([None, Result(0.301, 1), Result(0.300, 400), Result(0.300, 9)]) == 2
-    assert choose([None]) is None
+    suite = Sources()
+    folds = Folds.of(suite, suite.training_sets()[0], 2, 0)
+    scored = [(0.301, 1), (0.300, 400), (0.300, 9)]
+    search = Search(Catalogue()["uniform"], folds, [{"n": n} for n in range(4)], [0])
+    stored = {}
+    for run in search.runs()[2:]:  # The first trial has no runs.
+        risk, seconds = scored[run.settings["n"] - 1]
+        scores = {"held-out": {"group": ["a1"], "row_kl": [risk]}}
+        stored[run.key] = run.record(tests=scores, fit_cpu_seconds=seconds)
+    assert search.outcome(stored)[1:] == (2, [3])
+    assert search.outcome({}) == ([None] * 4, None, [])
 
 
 @dataclass

@@ -7,6 +7,7 @@ import numpy as np
 import benchmark
 from benchmark import Adapter, Observation
 from benchmark.store.folder import Folder
+from benchmark.store.records import Board
 from benchmark.suites import find_suite, prepared
 from benchmark.suites.counties_data import DIVISIONS
 from benchmark.tuning import winners
@@ -37,7 +38,7 @@ def test_each_fold_takes_the_trial_that_is_best_outside_its_test_set(tmp_path, m
     benchmark.tune("counties", Decaying, "geosp", folds=2, trials=2, **options)
     folder = Folder(tmp_path)
     assert len(folder.records()) == 4
-    chosen = winners.by_training(winners.searches(folder, find_suite("counties"))["decaying"], {})
+    chosen = winners.by_training(winners.searches(folder, Board("counties"))["decaying"], {})
     assert len(chosen) == 11
     assert [name for name, settings in chosen.items() if settings["rate"] == 0.3] == [
         "geosp/pacific"
