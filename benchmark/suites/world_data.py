@@ -209,7 +209,7 @@ def _gather(
     """The sets that could be read, and why each other one could not."""
     from benchmark.suites.world_sources import PURPOSE, READERS, regions_of  # pandas is slow.
 
-    for module in ("geopandas", "openpyxl"):
+    for module in ("geopandas", "python_calamine"):
         need_extra(module, "formats", PURPOSE)
     fetched, failures = {}, {}
     with _getter(source) as get:

@@ -157,7 +157,9 @@ def sao_paulo(files: Files) -> Tables:
     zones = _map(files["Zonas_2017.TAB"]).set_index("NumeroZona").sort_index()
 
     def sheet(name: str) -> pd.DataFrame:
-        return pd.read_excel(files[name], header=None, skiprows=7, nrows=len(zones))
+        return pd.read_excel(
+            files[name], header=None, skiprows=7, nrows=len(zones), engine="calamine"
+        )
 
     zones["region"] = "Sao Paulo"
     zones["population"] = sheet("Tab01_OD2017.xlsx")[3].to_numpy(float)
