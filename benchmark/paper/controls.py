@@ -1,4 +1,4 @@
-"""The controls: how much of a model's lead comes from inputs or loss, and not architecture."""
+"""The controls: how much of a model's lead comes from something other than its architecture."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmark.metrics import METRICS
 from benchmark.paper.claims import EVERY_SPLIT, STRESS, WORLD_TASKS, Claim, Finding, beats, judge
 from benchmark.report.table import Content, Heading, Row, Table, Value, number
 from benchmark.report.tables import p_text
@@ -49,17 +50,21 @@ def controls(contests: Sequence[Contest]) -> list[Control]:
         ("pair-alloc-mlp", "portable-plain", "portable"),
         {"synthetic": STRESS},
     )
-    found = features, field, portable, _robust_loss(contests), _geography(contests)
-    return [control for control in found if control]
+    found = features, field, portable, _robust_loss(contests), _log_average(contests)
+    return [control for control in (*found, _geography(contests)) if control]
+
+
+def _together(contests: Sequence[Contest], suite: str, models: Sequence[str]) -> list[Contest]:
+    """An ablation otherwise meets only its full model."""
+    own = [contest for contest in contests if contest.board == Board(suite)]
+    present = {model for contest in own for model in contest.results}
+    return among(own, models) if present >= set(models) else []
 
 
 def _robust_loss(contests: Sequence[Contest]) -> Control | None:
     models = "opflow", "opflow-no-robust-loss", "pair-alloc-mlp"
-    world = [contest for contest in contests if contest.board == Board("world")]
-    if not {model for contest in world for model in contest.results} >= set(models):
-        return None
     return _control(
-        among(world, models),
+        _together(contests, "world", models),
         "OpFlow's architecture or its loss, abroad",
         "opflow-no-robust-loss is opflow with the MLP's plain mean in place of the worst-group "
         "loss, whose weights were not tuned for world.",
@@ -68,19 +73,39 @@ def _robust_loss(contests: Sequence[Contest]) -> Control | None:
     )
 
 
+def _log_average(contests: Sequence[Contest]) -> Control | None:
+    models = "wedan", "wedan-no-log-average", "opflow"
+    return _control(
+        _together(contests, COUNTIES, models),
+        "WeDAN's counts or its way of averaging",
+        "wedan averages the logs of its samples, which favours Log-RMSE. wedan-no-log-average "
+        "averages the counts of the same samples.",
+        models,
+        {COUNTIES: EVERY_SPLIT},
+        "log_rmse",
+    )
+
+
 def _findings(
-    contests: Sequence[Contest], model: str, rival: str, cases: Cases
+    contests: Sequence[Contest], model: str, rival: str, cases: Cases, metric: str
 ) -> dict[str, Finding]:
-    claims = (Claim("", "", beats(model, [rival], own), suite) for suite, own in cases.items())
+    claims = (
+        Claim("", "", beats(model, [rival], at), suite, metric) for suite, at in cases.items()
+    )
     found = (finding for claim in claims for finding in judge(claim, contests))
     return {f.statement.topic: f for f in found if f.advantage is not None}
 
 
 def _control(
-    contests: Sequence[Contest], title: str, about: str, models: Sequence[str], cases: Cases
+    contests: Sequence[Contest],
+    title: str,
+    about: str,
+    models: Sequence[str],
+    cases: Cases,
+    metric: str = "row_kl",
 ) -> Control | None:
     plain, control, full = models
-    left, leads = (_findings(contests, full, rival, cases) for rival in (control, plain))
+    left, leads = (_findings(contests, full, rival, cases, metric) for rival in (control, plain))
     rows, outcomes, closed = [], {}, []
     for case, finding in left.items():
         assert finding.advantage is not None
@@ -105,8 +130,9 @@ def _control(
         words += f" Of {full}'s lead over {plain}, {control} makes up {', '.join(closed)}."
     names = [*models, f"Lead of {full} over {control}", "p", "Made up"]
     note = (
-        f"Row-KL. The lead is paired, ± half its 95% interval; p is corrected within a suite. Made "
-        f"up is the share of a significant lead over {plain} that the control reaches too."
+        f"{METRICS[metric].label}. The lead is paired, ± half its 95% interval; p is corrected "
+        f"within a suite. Made up is the share of a significant lead over {plain} that the control "
+        "reaches too."
     )
     table = Table(title, [Heading(name) for name in names], rows, [note], corner="Case")
     return Control(about, words, table)

@@ -13,6 +13,7 @@ from baselines.parts.graph_learning import seeded
 from baselines.parts.graph_transformer import GraphTransformerLayer
 from baselines.parts.graphs import Region, batch_of
 from baselines.wedan import WeDAN
+from baselines.wedan_control import NoLogAverage
 from benchmark import NotApplicable, Observation
 from tests.fitting import fitted, graphs_of
 from tests.toys import region, regions
@@ -223,6 +224,14 @@ def test_a_prediction_is_the_mean_of_several_samples_plus_the_floor(model, avera
     mean = samples.mean(axis=0) if average == "counts" else (samples + 1).prod(axis=0) ** 0.25 - 1
     counts = model.predict_counts(SEEN.env) / model.flow_unit
     np.testing.assert_allclose(counts, mean + model.floor, rtol=1e-9)
+
+
+def test_wedans_control_averages_the_counts_of_the_very_samples_that_wedan_draws():
+    model, control = fitted(WeDAN), fitted(NoLogAverage)
+    with seeded(model.seed), torch.no_grad():
+        samples = model.generate(graphs_of(model, SEEN), model.samples).double().numpy()
+    counts = control.predict_counts(SEEN.env) / control.flow_unit
+    np.testing.assert_allclose(counts, samples.mean(axis=0) + model.floor, rtol=1e-9)
 
 
 def test_seeded_draws_repeat_and_leave_other_draws_and_all_gpus_alone(monkeypatch):

@@ -209,6 +209,18 @@ def test_a_control_that_wins_is_said_to(plain, full):
     assert control.finding == f"For OppSP, {plain} is the better."
 
 
+def test_wedans_control_is_set_against_opflow_on_log_rmse():
+    runs, control = Runs(), "wedan-no-log-average"
+    for model, log_rmse in {"wedan": 0.9, control: 1.2, "opflow": 1.0}.items():
+        # Row-KL ranks them the other way round.
+        rows = [row(f"{n:05d}", 2 - log_rmse) | {"log_rmse": log_rmse + n / 99} for n in range(20)]
+        about = About(ablation_of="wedan" if model == control else "")
+        runs.add(COUNTIES, model, Condition("oppsp"), {None: lambda _, rows=rows: rows}, [0], about)
+    (found,) = controls(contests(runs.gathered()))
+    assert found.finding == f"For OppSP, opflow is better than {control}."
+    assert "| OppSP | 0.996 | 1.296 | 1.096 | +0.200 " in page(runs)
+
+
 @pytest.mark.parametrize("by_hand", [{}, {"steps": 9}])
 def test_the_tracks_are_compared_only_model_by_model(by_hand):
     runs, at = Runs(), Condition("randsp")
