@@ -17,9 +17,8 @@ EVIDENCE_SEEDS ?= 5
 LAWS := best-classical,best-law,uniform,share-stable
 NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflow,opflow-context
 OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
-# The learned models with published rows on RandSP and OppSP, and those that have GeoSP too.
+# The learned models with published county rows.
 ON_COUNTIES := gbrt,deep-gravity,pair-alloc-mlp,scale-aware-mlp,context-mlp,field-mlp,opflow,opflow-context,portable,raw-count-mlp,gmel,netgan,transflower,svr,rf,diffodgen,wedan
-ON_GEOSP := opflow,pair-alloc-mlp,scale-aware-mlp,gbrt,deep-gravity,gmel,netgan
 INFORMED := uniform,survey-gravity,gravity-power,portable,pair-alloc-mlp,opflow
 LEVELS := length,margins,survey-0.1,survey-1,survey-5
 BENCHMARK := $(BIN)/python -m benchmark
@@ -47,7 +46,7 @@ results: .venv/installed
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds $(EVIDENCE_SEEDS)
 	$(PUBLISH) counties --models $(LAWS),gm-power,gm-exp
 	$(PUBLISH) counties --tasks randsp,oppsp --models $(ON_COUNTIES) --seeds $(COUNTY_SEEDS)
-	$(PUBLISH) counties --tasks geosp --models $(ON_GEOSP) --seeds $(GEOSP_SEEDS)
+	$(PUBLISH) counties --tasks geosp --models $(ON_COUNTIES) --seeds $(GEOSP_SEEDS)
 	$(BENCHMARK) merge $(RESULTS) --out $(RESULTS) --prune --append --compact
 	$(BENCHMARK) report $(RESULTS)
 
