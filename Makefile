@@ -17,8 +17,6 @@ EVIDENCE_SEEDS ?= 5
 LAWS := best-classical,best-law,uniform,share-stable
 NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflow,opflow-context
 OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
-# The learned models with published county rows.
-ON_COUNTIES := gbrt,deep-gravity,pair-alloc-mlp,scale-aware-mlp,context-mlp,field-mlp,opflow,opflow-context,portable,raw-count-mlp,gmel,netgan,transflower,svr,rf,diffodgen,wedan
 INFORMED := uniform,survey-gravity,gravity-power,portable,pair-alloc-mlp,opflow
 LEVELS := length,margins,survey-0.1,survey-1,survey-5
 BENCHMARK := $(BIN)/python -m benchmark
@@ -44,16 +42,15 @@ results: .venv/installed
 	$(PUBLISH) synthetic --tasks q4 --models portable-plain
 	$(PUBLISH) world --seeds $(WORLD_SEEDS)
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds $(EVIDENCE_SEEDS)
-	$(PUBLISH) counties --models $(LAWS),gm-power,gm-exp
-	$(PUBLISH) counties --tasks randsp,oppsp --models $(ON_COUNTIES) --seeds $(COUNTY_SEEDS)
-	$(PUBLISH) counties --tasks geosp --models $(ON_COUNTIES) --seeds $(GEOSP_SEEDS)
+	$(PUBLISH) counties --tasks randsp,oppsp --seeds $(COUNTY_SEEDS)
+	$(PUBLISH) counties --tasks geosp --seeds $(GEOSP_SEEDS)
 	$(BENCHMARK) merge $(RESULTS) --out $(RESULTS) --prune --append --compact
 	$(BENCHMARK) report $(RESULTS)
 
 # The published costs. Keep the machine free of other work.
 timing: .venv/installed
 	$(TIME) synthetic --tasks base --models $(LAWS),$(NETWORKS),$(OTHERS)
-	$(TIME) counties --tasks randsp,oppsp --models $(LAWS),gm-power,gm-exp,$(ON_COUNTIES)
+	$(TIME) counties --tasks randsp,oppsp
 	$(TIME) world
 	$(BENCHMARK) report $(RESULTS)
 
