@@ -17,6 +17,7 @@ EVIDENCE_SEEDS ?= 5
 LAWS := best-classical,best-law,uniform,share-stable
 NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflow,opflow-context
 OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
+GEOGRAPHY := gbrt,deep-gravity,wedan,scale-aware-mlp,pair-alloc-mlp,opflow,opflow-context
 INFORMED := uniform,survey-gravity,gravity-power,portable,pair-alloc-mlp,opflow
 LEVELS := length,margins,survey-0.1,survey-1,survey-5
 BENCHMARK := $(BIN)/python -m benchmark
@@ -43,6 +44,7 @@ results: .venv/installed
 	$(PUBLISH) world --seeds $(WORLD_SEEDS)
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds $(EVIDENCE_SEEDS)
 	$(PUBLISH) counties --tasks randsp,oppsp --seeds $(COUNTY_SEEDS)
+	$(PUBLISH) counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY) --seeds $(COUNTY_SEEDS)
 	$(PUBLISH) counties --tasks geosp --seeds $(GEOSP_SEEDS)
 	$(BENCHMARK) merge $(RESULTS) --out $(RESULTS) --prune --append --compact
 	$(BENCHMARK) report $(RESULTS)
