@@ -44,6 +44,7 @@ results: .venv/installed
 	$(PUBLISH) world --seeds $(WORLD_SEEDS)
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds $(EVIDENCE_SEEDS)
 	$(PUBLISH) counties --tasks randsp,oppsp --seeds $(COUNTY_SEEDS)
+	$(PUBLISH) counties --tasks randsp,oppsp --models wedan-no-log-average --seeds $(COUNTY_SEEDS)
 	$(PUBLISH) counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY) --seeds $(COUNTY_SEEDS)
 	$(PUBLISH) counties --tasks geosp --seeds $(GEOSP_SEEDS)
 	$(BENCHMARK) merge $(RESULTS) --out $(RESULTS) --prune --append --compact
