@@ -266,7 +266,7 @@ def forecast(
     again: Sequence[Run] = (),
 ) -> str:
     """Runs that are to be done `again` count as missing."""
-    pending = list(dict.fromkeys(run.key for run in [*again, *missing(runs, stored, folder)]))
+    pending = {run.key: run for run in [*again, *missing(runs, stored, folder)]}
     if not pending:
         return f"Nothing is missing: all {len(runs)} runs are stored."
     typical = _typical_seconds(stored)
@@ -275,7 +275,7 @@ def forecast(
         groups[key.board.suite, key.model].append(key)
     rows, known = [["suite", "model", "trained on", "missing", "core time"]], []
     for group, keys in groups.items():
-        fits = {(key.training, key.seed): key for key in keys}.values()  # Levels share a fit.
+        fits = {pending[key].fit: key for key in keys}.values()
         seconds = [_first(typical, _likenesses(key)) for key in fits] if group in typical else []
         known += seconds
         tasks = dict.fromkeys(key.training.split("/")[0].split("@")[0] for key in keys)
@@ -287,8 +287,7 @@ def forecast(
         total = tqdm.format_interval(max(sum(known) / workers, *known))
         rest = "" if typical.keys() >= groups.keys() else ", plus the models that never ran here"
         lines.append(f"Estimated time on {counted(workers, 'worker')}: {total}{rest}.")
-    wanted = set(pending)
-    if kept := [run for run in runs if run.keeps_predictions and run.key in wanted]:
+    if kept := [run for run in runs if run.keeps_predictions and run.key in pending]:
         lines.append(f"Their predictions will take about {_disk(kept)}.")
     return "\n".join(lines)
 

@@ -1,6 +1,7 @@
 """The `tune` command, from its trials to the run that uses its winners."""
 
 import shlex
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -119,6 +120,13 @@ def test_it_stores_each_trials_cost_and_only_the_scores_that_it_reads(lab, tune)
         assert (trial["row_kl"], trial["cpu_seconds"]) == (pytest.approx(risk), round(cost, 2))
     assert all(set(run.tests["held-out"]) == {"env", "group", "row_kl"} for run in runs)
     assert not any(run.validation for run in runs)
+
+
+def test_a_dry_run_estimates_the_time_of_every_trial(lab, tune):
+    tune("fading", "--debug", trials=1)
+    for run in Folder(lab.out).runs().values():
+        Folder(lab.out).add(replace(run, total_seconds=60))
+    assert "on 1 worker: 06:00." in tune("fading", "--dry-run").out  # Three trials on two folds.
 
 
 @pytest.mark.parametrize("models", ["drawn", "drawn,fading"])
