@@ -24,7 +24,7 @@ class GBRT(BoostedTrees):
     row_notes = ("reduced",)
     tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
     presets = {
-        "synthetic": {"tree_depth": 3, "nearness": 0.0, "shrinkage": 0.15, "leaf_weight": 30.0},
+        "synthetic": {"tree_depth": 3, "nearness": 0.5, "shrinkage": 0.1, "leaf_weight": 100.0},
         "counties": {
             "trees": 400,
             "shrinkage": 0.15,

@@ -52,7 +52,7 @@ class GroupDRO(DomainGeneralisation):
     search_space = {"eta": (0.0001, 0.0003, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3)}
     presets = {
         **PairAllocMLP.presets,
-        "synthetic": {**PairAllocMLP.presets["synthetic"], "eta": 0.05},
+        "synthetic": {**PairAllocMLP.presets["synthetic"], "eta": 0.0001},
         "counties": {**PairAllocMLP.presets["counties"], "eta": 0.002},
         "counties/start": {**PairAllocMLP.presets["counties/start"], "eta": 0.01},
         "counties/geosp/south-atlantic": {"eta": 0.001},
@@ -105,7 +105,7 @@ class VREx(Annealed):
     )
     presets = {
         **PairAllocMLP.presets,
-        "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 0.3, "anneal": 0.3},
+        "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 0.1, "anneal": 0.1},
         "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.3, "anneal": 0.3},
         "counties/start": {
             **PairAllocMLP.presets["counties/start"],
@@ -145,7 +145,7 @@ class IRM(Annealed):
     citation = "Arjovsky et al. (2019), Invariant risk minimization, arXiv:1907.02893"
     presets = {
         **PairAllocMLP.presets,
-        "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 1.0, "anneal": 0.1},
+        "synthetic": {**PairAllocMLP.presets["synthetic"], "penalty_weight": 0.03, "anneal": 0.1},
         "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.03, "anneal": 0.1},
         "counties/start": {**PairAllocMLP.presets["counties/start"], "penalty_weight": 0.1},
         "counties/geosp/east-south-central": {"penalty_weight": 0.01, "anneal": 0.3},
@@ -177,8 +177,8 @@ class DANN(DomainGeneralisation):
         **PairAllocMLP.presets,
         "synthetic": {
             **PairAllocMLP.presets["synthetic"],
-            "penalty_weight": 0.01,
-            "discriminator_width": 64,
+            "penalty_weight": 3.0,
+            "discriminator_width": 128,
         },
         "counties": {
             **PairAllocMLP.presets["counties"],

@@ -64,7 +64,8 @@ class GMEL(GraphLearner, BoostedTrees):
     tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
-            "steps": 200,
+            "steps": 400,
+            "trees": 400,
             "dropout": 0.3,
             "tree_depth": 4,
             "width": 64,

@@ -133,7 +133,7 @@ class NetGAN(UnitFree, GenerativeModel):
     tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
         "synthetic": {
-            "steps": 400,
+            "steps": 800,
             "learning_rate": 0.004,
             "critic_rate": 0.006,
             "dropout": 0.0,

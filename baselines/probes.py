@@ -21,7 +21,13 @@ class Probe(NeuralAdapter):
     family = "probe"
     presets = {
         **NeuralAdapter.presets,
-        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3},
+        "synthetic": {
+            "steps": 200,
+            "learning_rate": 0.001,
+            "weight_decay": 0.1,
+            "dropout": 0.5,
+            "width": 96,
+        },
         "counties": {
             "steps": 3000,
             "learning_rate": 0.001,
@@ -53,10 +59,6 @@ class PairAllocMLP(Probe):
     default_in = ["quick", "synthetic", "counties", "world", "imported"]
     citation = "Liu et al., OpFlow (PairAllocMLP)"
     tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
-    presets = {
-        **Probe.presets,
-        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3, "width": 96},
-    }
 
 
 class CountMLP(PairMLP):
@@ -82,14 +84,8 @@ class RawCountMLP(UnitFree, Probe):
     search_space = {**NeuralAdapter.search_space, "error": ("squared", "log-squared", "poisson")}
     presets = {
         **Probe.presets,
-        "synthetic": {
-            "steps": 200,
-            "width": 64,
-            "learning_rate": 0.03,
-            "weight_decay": 0.3,
-            "error": "log-squared",
-        },
         # It needs more steps than the others to reach its best.
+        "synthetic": {**Probe.presets["synthetic"], "steps": 400},
         "counties": {
             "steps": 2400,
             "learning_rate": 0.003,
@@ -142,10 +138,6 @@ class ScaleAwareMLP(UnitFree, Probe):
     citation = "Liu et al., OpFlow (ScaleAwareMLP)"
     tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
     allocates_only = False
-    presets = {
-        **Probe.presets,
-        "synthetic": {"steps": 200, "learning_rate": 0.003, "dropout": 0.3, "width": 96},
-    }
 
     count_weight: float = 1.0
     """The weight of the counts' log error beside the outflows', as OpFlow's scale branch has."""

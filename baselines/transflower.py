@@ -175,7 +175,7 @@ class TransFlower(NeuralAdapter):
     presets = {
         **NeuralAdapter.presets,
         "synthetic": {
-            "steps": 200,
+            "steps": 400,
             "depth": 2,
             "dropout": 0.1,
             "learning_rate": 0.03,

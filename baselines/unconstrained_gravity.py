@@ -93,7 +93,7 @@ class PowerGravity(UnconstrainedGravity):
 
     default_in = ["counties"]
     presets = {
-        "synthetic": {"balance": 0.0, "variance_power": 1.5},
+        "synthetic": {"balance": 0.0, "variance_power": 1.75},
         "counties": {"variance_power": 1.75, "balance": 0.5},
         "counties/start": {"variance_power": 1.0, "balance": 0.5},
     }

@@ -94,7 +94,13 @@ class WeDAN(UnitFree, FlowDiffusion):
     row_notes = {"derived-features": {}, "reduced": {}, "log-average": {"average": "logs"}}
     tuning_trials = {"synthetic": 10, "counties": 10}
     presets = {
-        "synthetic": {"steps": 400, "learning_rate": 0.01, "weight_decay": 0.3},
+        "synthetic": {
+            "steps": 400,
+            "dropout": 0.0,
+            "learning_rate": 0.01,
+            "weight_decay": 0.3,
+            "floor": 0.1,
+        },
         "counties": {"dropout": 0.2, "learning_rate": 0.001, "floor": 0.1},
         "counties/start": {"dropout": 0.1, "learning_rate": 0.003, "floor": 0.3},
         "counties/geosp/new-england": {"floor": 1.0},

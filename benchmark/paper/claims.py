@@ -165,8 +165,8 @@ CLAIMS = (
         "Q4",
         "Removing the rank prefix hurts more than any other ablation",
         _hurts_most("rank-prefix", STRESS),
-        remark="The monotonicity ablation is left out: that penalty is never active in opflow, so "
-        "removing it changes nothing and would confirm the claim for free.",
+        remark="The monotonicity ablation is left out: that penalty is hardly ever active in "
+        "opflow, so removing it would confirm the claim for free.",
     ),
     Claim(
         "Q4",

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from statistics import fmean
 
 import pytest
 
@@ -11,7 +12,7 @@ from benchmark.registry.settings import resolve
 from benchmark.statistics.ranks import contests
 from benchmark.statistics.results import timing_caveat
 from benchmark.store.folder import Folder
-from benchmark.store.records import Board
+from benchmark.store.records import Board, mean_score
 from benchmark.suites import find_suite
 from tests.conftest import ROOT
 
@@ -25,7 +26,7 @@ README_COLUMNS = {
     "Reversal": ("synthetic", "q3@1"),
 }
 DOUBLED = {
-    "synthetic": [],
+    "synthetic": ["raw-count-mlp", "gmel", "netgan", "transflower"],
     "counties": ["opflow", "pair-alloc-mlp", "scale-aware-mlp", "groupdro", "vrex", "irm", "dann"],
 }
 """The models that ship twice the steps that they were searched with, as docs/tuning.md says."""
@@ -52,6 +53,12 @@ def test_the_stored_scores_give_the_published_tables(cli, tmp_path):
 
 def test_published_rows_come_from_the_present_code_or_were_carried_over_to_it(cells):
     assert cells and not {(str(cell.board), cell.model) for cell in cells if cell.edited}
+
+
+def test_the_synthetic_rows_were_made_by_the_present_code_itself(cells):
+    synthetic = [cell for cell in cells if cell.board.suite == "synthetic"]
+    runs = [run for cell in synthetic for own in cell.runs.values() for run in own]
+    assert runs and not {run.model for run in runs if run.carried}
 
 
 def test_no_published_run_failed_or_is_missing(cells):
@@ -116,6 +123,25 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+def doubled(settings):
+    sizes = {"steps", "topology_steps", "trees"} & settings.keys()
+    return settings | {name: 2 * settings[name] for name in sizes}
+
+
+def test_every_synthetic_model_that_gains_from_twice_the_training_gets_it():
+    folder = Folder(ROOT / "results")
+    trials, gains = folder.runs({"tune:synthetic"}).values(), {}
+    for name, own in folder.document("tuned", Board("synthetic"))["models"].items():
+        search = own["base"]
+        longer = doubled(search["settings"])
+        if longer != search["settings"] and "backbone" not in search:
+            runs = [run for run in trials if (run.model, run.settings) == (name, longer)]
+            assert sorted(run.seed for run in runs) == sorted(2 * search["seeds"]), name
+            risk = fmean(mean_score(run.tests["held-out"], "row_kl") for run in runs)
+            gains[name] = min(trial["row_kl"] for trial in search["trials"]) - risk
+    assert {name for name, gain in gains.items() if gain > 0.005} == set(DOUBLED["synthetic"])
+
+
 @pytest.mark.parametrize(("suite", "searched"), [("synthetic", "base"), ("counties", "randsp")])
 def test_published_models_had_one_budget_and_ship_their_winners(cells, suite, searched):
     models = {name: listing.load() for name, listing in Catalogue().items()}
@@ -129,12 +155,13 @@ def test_published_models_had_one_budget_and_ship_their_winners(cells, suite, se
         own, model = searches[PROBE_OF.get(name, name)], models[name]
         trials = own[searched]["trials"]
         assert (len(trials), own[searched]["folds"], model.tuning_trials[suite]) == (10, 2, 10)
+        assert len(own[searched]["seeds"]) == (3 if suite == "synthetic" else 1)
         risks = {searched: [trial["row_kl"] for trial in trials]}
         risks |= {t: one["row_kl"] for t, one in own[searched].get("serves", {}).items()}
         assert len(risks) == (11 if suite == "counties" else 1)
         for training, risk in risks.items():
             won = trials[risk.index(min(risk))]["settings"]
             if PROBE_OF.get(name, name) in DOUBLED[suite]:
-                won = won | {"steps": 2 * won["steps"]}
+                won = doubled(won)
             shipped = resolve(model, find_suite(suite).presets_of(training), {})
             assert {key: shipped[key] for key in won} == won, (name, training)

@@ -160,7 +160,7 @@ def test_the_monotonicity_ablation_decides_nothing():
         for task in ("q2", "q3") if listing.ablation_of else ():
             add_sweep(runs, name, task, level, 0, [1.0])
     assert verdict(runs, "hurts more than any other") == "reproduced"
-    assert "that penalty is never active in opflow" in page(runs)
+    assert "that penalty is hardly ever active in opflow" in page(runs)
 
 
 @pytest.mark.parametrize(("level", "expected"), [(0.4, "holds"), (0.6, "does not hold")])
