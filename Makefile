@@ -17,6 +17,7 @@ EVIDENCE_SEEDS ?= 5
 LAWS := best-classical,best-law,uniform,share-stable
 NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflow,opflow-context
 OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
+ABLATED := opflow,opflow-no-rank-prefix,opflow-no-local-field,opflow-no-gates,opflow-no-interaction,opflow-no-robust-loss,opflow-no-scale-isolation
 GEOGRAPHY := gbrt,deep-gravity,wedan,scale-aware-mlp,pair-alloc-mlp,opflow,opflow-context
 INFORMED := uniform,survey-gravity,gravity-power,portable,pair-alloc-mlp,opflow
 LEVELS := length,margins,survey-0.1,survey-1,survey-5
@@ -41,6 +42,7 @@ results: .venv/installed
 	$(PUBLISH) synthetic
 	$(PUBLISH) synthetic --tasks base,q2,q3,q5 --models $(OTHERS)
 	$(PUBLISH) synthetic --tasks q4 --models portable-plain
+	for k in 1 2 3 4; do $(PUBLISH) synthetic --tasks q2,q3,q4 --models $(ABLATED) --runner-up $$k || exit; done
 	$(PUBLISH) world --seeds $(WORLD_SEEDS)
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds $(EVIDENCE_SEEDS)
 	$(PUBLISH) counties --tasks randsp,oppsp --seeds $(COUNTY_SEEDS)

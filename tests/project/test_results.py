@@ -32,6 +32,7 @@ DOUBLED = {
 """The models that ship twice the steps that they were searched with, as docs/tuning.md says."""
 PROBE_OF = {"context-mlp": "scale-aware-mlp", "field-mlp": "pair-alloc-mlp"}
 """These controls take their probes' winners."""
+RUNNERS_UP = sorted(path.name for path in ROOT.glob("results/runner-up-*"))
 TIMED = [("synthetic", "base"), ("world", "from-tracts"), ("world", "from-others")]
 
 
@@ -45,7 +46,7 @@ def tables(folder):
 
 
 def test_the_stored_scores_give_the_published_tables(cli, tmp_path):
-    for part in ("scores", "entries", "carried", "timed", "tuned"):
+    for part in ("scores", "entries", "carried", "timed", "tuned", *RUNNERS_UP):
         shutil.copytree(ROOT / "results" / part, tmp_path / "copy" / part)
     cli("report", "copy")
     assert tables(tmp_path / "copy") == tables(ROOT / "results") != {}
@@ -82,6 +83,14 @@ def test_published_cells_have_the_seeds_that_the_docs_promise(cells):
     short = [cell for cell in scored if len(cell.runs) < promised_seeds(cell)]
     assert scored
     assert [(str(cell.board), str(cell.condition), cell.model) for cell in short] == []
+
+
+def test_runners_up_have_the_code_and_the_seeds_of_their_winners():
+    """With fewer seeds, a verdict could change for want of evidence alone."""
+    folders = [benchmark.load_results(ROOT / "results" / name) for name in RUNNERS_UP]
+    cells = [cell for folder in folders for cell in folder.cells]
+    assert cells and all(len(cell.runs) >= promised_seeds(cell) for cell in cells)
+    assert not {cell.model for cell in cells if cell.edited}
 
 
 def test_published_costs_come_from_one_timing_run(cells):
