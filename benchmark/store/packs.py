@@ -22,9 +22,14 @@ HEADLINE = ("row_kl", "row_cpc", "log_rmse")
 _FINE = (*HEADLINE, "rmse", "mae")
 """Tables print four digits of these, or of their intervals."""
 
-_BOARD = ("suite", "split_seed", "given", "inputs")
+STEP, TOTAL, NO_STEP = ".step", ".total", 128
+"""A wheel's packs have three columns for a metric, which `hatch_build.py` makes. A score is in
+proportion to `metric + metric.step − NO_STEP`, and a block's scores in one group add up to
+`metric.total`."""
+
+BOARD = ("suite", "split_seed", "given", "inputs")
 _OF_THE_RUN = ("model", "training", "seed")
-RESERVED = (*_BOARD, *_OF_THE_RUN, "part", "condition", "block", "details")
+RESERVED = (*BOARD, *_OF_THE_RUN, "part", "condition", "block", "details")
 """A block is one run's scores on one set of environments."""
 
 
@@ -44,7 +49,7 @@ def map_blocks(run: Run, change: Callable[[Any, str, str | None, str | None], An
 def as_table(runs: Sequence[Run], version: int) -> pa.Table:
     blocks: list[tuple[dict[str, Any], Mapping[str, list[Any]], int]] = []
     for run in runs:
-        facts = dict(zip(_BOARD, run["board"], strict=True)) | {k: run[k] for k in _OF_THE_RUN}
+        facts = dict(zip(BOARD, run["board"], strict=True)) | {k: run[k] for k in _OF_THE_RUN}
 
         def add(scores: Any, part: str, condition: Any, env: Any, facts: Any = facts) -> Any:
             count = len(next(iter(scores.values()), ()))
@@ -81,6 +86,7 @@ def as_table(runs: Sequence[Run], version: int) -> pa.Table:
 
 def as_bytes(table: pa.Table) -> bytes:
     scores = [field.name for field in table.schema if pa.types.is_floating(field.type)]
+    scores += [name for name in table.column_names if name.endswith(STEP)]
     pq.write_table(
         table,
         file := io.BytesIO(),
@@ -109,21 +115,43 @@ def from_bytes(content: bytes) -> pa.Table:
 def shortened(table: pa.Table, fine_bits: int, other_bits: int) -> pa.Table:
     """Each score rounded to so many binary digits, with the same mean over each block and group:
     the largest score there takes up the others' errors."""
-    groups = table["group"].to_pylist() if "group" in table.column_names else [None] * len(table)
-    labels = {name: at for at, name in enumerate(dict.fromkeys(groups))}
-    keys = table["block"].to_numpy() * np.int64(len(labels)) + [labels[name] for name in groups]
+    keys = alike(table, "block", "group")
     for at, field in enumerate(table.schema):
         if pa.types.is_floating(field.type):
             values = table[at].to_numpy()
             bits = fine_bits if field.name in _FINE else other_bits
-            rounded = pa.array(_rounded(values, keys, bits), mask=np.isnan(values))
-            table = table.set_column(at, field, rounded)
+            short = pa.array(_with_the_same_sums(values, keys, bits), mask=np.isnan(values))
+            table = table.set_column(at, field, short)
     return table
 
 
-def _rounded(values: np.ndarray, keys: np.ndarray, bits: int) -> np.ndarray:
+def alike(table: pa.Table, *columns: str) -> np.ndarray:
+    """A number for each row, shared by the rows that agree in those of the columns it has."""
+    keys = np.zeros(len(table), np.int64)
+    for name in (name for name in columns if name in table.column_names):
+        column = table[name].combine_chunks()
+        codes = column.dictionary_encode().indices.fill_null(-1).to_numpy() + 1
+        keys = np.unique(keys * (codes.max() + 1) + codes, return_inverse=True)[1]
+    return keys
+
+
+def sums(values: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """For each row, the sum of the finite values that share its key."""
+    return np.bincount(keys, np.where(np.isfinite(values), values, 0.0))[keys]
+
+
+def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """1 where there is nothing to divide by."""
+    return np.divide(above, below, out=np.ones(len(above)), where=below != 0)
+
+
+def rounded(values: np.ndarray, bits: int) -> np.ndarray:
     fraction, exponent = np.frexp(values)
-    short = np.ldexp(np.rint(np.ldexp(fraction, bits)), exponent - bits)
+    return np.ldexp(np.rint(np.ldexp(fraction, bits)), exponent - bits)
+
+
+def _with_the_same_sums(values: np.ndarray, keys: np.ndarray, bits: int) -> np.ndarray:
+    short = rounded(values, bits)
     finite = np.flatnonzero(np.isfinite(values))
     order = finite[np.lexsort((-np.abs(values[finite]), keys[finite]))]
     if len(order):
@@ -142,14 +170,26 @@ class _Pack:
         self.numbers = functools.cache(self._numbers)
         self.values = functools.cache(self._values)
 
+    @functools.cached_property
+    def _groups(self) -> np.ndarray:
+        return alike(self.table, "block", "group")
+
+    def _column(self, name: str) -> pa.ChunkedArray:
+        if name + TOTAL not in self.table.column_names:
+            return self.table[name]
+        usual, steps, totals = (self.table[name + end].to_numpy() for end in ("", STEP, TOTAL))
+        values = usual + steps - NO_STEP
+        scaled = values * ratio(sums(totals, self._groups), sums(values, self._groups))
+        return pa.chunked_array([pa.array(scaled, mask=np.isnan(values))])
+
     def _numbers(self, name: str) -> np.ndarray:
-        column = self.table[name]
+        column = self._column(name)
         if column.null_count == len(column):
             return np.full(len(column), np.nan)
         return np.asarray(column.to_numpy(), float)[self.order]
 
     def _values(self, name: str) -> pa.Array:
-        column = self.table[name].take(self.order).combine_chunks()
+        column = self._column(name).take(self.order).combine_chunks()
         return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 

@@ -14,6 +14,7 @@ from benchmark.api.folders import merge
 from benchmark.store import packs, scores
 from benchmark.store.folder import Folder
 from benchmark.store.records import Board, Record, as_columns
+from hatch_build import condensed
 from tests import stored
 from tests.conftest import ROOT
 from tests.processes import contents
@@ -60,6 +61,41 @@ def test_a_compact_pack_is_half_the_size_and_keeps_each_groups_mean(tmp_path):
     ]
     pd.testing.assert_frame_equal(*means, rtol=1e-14)
     np.testing.assert_allclose(after.row_kl, before.row_kl, rtol=2e-3)
+
+
+def thirty_seeds():
+    """Regions differ much more than their seeds do, as the counties' scores do."""
+    random = np.random.default_rng(0)
+    usual = random.lognormal(size=1000)
+    values = usual * (
+        1 + 0.03 * random.normal(size=(30, 1000)) + 0.01 * random.normal(size=(30, 1))
+    )
+    values[:, 0], values[3, 1], values[4, 2] = math.nan, math.nan, math.inf
+    places = {"env": [f"{n:05}" for n in range(1000)], "group": ["a", "b"] * 500}
+    tests = ({"base": places | {"rmse": own.tolist(), "mae": [0.0] * 1000}} for own in values)
+    runs = [Record(Board("x"), "m", "t", s, {}, "c", "d", tests=t) for s, t in enumerate(tests)]
+    return values, packs.as_table([vars(run) for run in runs], scores.FORMAT)
+
+
+def test_a_wheels_pack_keeps_both_margins_and_the_spread_between_seeds():
+    before, table = thirty_seeds()
+    runs = packs.runs_in(packs.from_bytes(packs.as_bytes(condensed(table))))
+    after = np.array([run["tests"]["base"].numbers("rmse") for run in runs])
+    assert runs[4]["tests"]["base"]["rmse"][:3] == [None, after[4, 1], math.inf]
+    assert runs[4]["tests"]["base"]["mae"] == [0.0] * 1000
+    before, after = (np.ma.masked_invalid(one) for one in (before, after))
+    assert (before.mask == after.mask).all()
+    for group in (slice(0, None, 2), slice(1, None, 2)):
+        np.testing.assert_allclose(after[:, group].mean(1), before[:, group].mean(1), rtol=1e-6)
+    np.testing.assert_allclose(after.mean(0)[1:], before.mean(0)[1:], rtol=3e-3)
+    assert after.var(0).sum() == pytest.approx(before.var(0).sum(), rel=0.02)
+
+
+def test_a_further_seed_adds_under_two_bits_for_each_region_to_a_wheels_pack():
+    _, table = thirty_seeds()
+    first = table.filter(table["seed"].to_numpy() == 0)
+    one, thirty = (len(packs.as_bytes(condensed(own))) for own in (first, table))
+    assert 8 * (thirty - one) / (29 * 1000) < 2
 
 
 def test_a_compact_run_still_tells_a_repeat_from_one_changed_digit(lab):
