@@ -12,7 +12,7 @@ RESULTS ?= results
 COUNTY_SEEDS ?= 5
 GEOSP_SEEDS ?= 2
 WORLD_SEEDS ?= 10
-EVIDENCE_SEEDS ?= 5
+EVIDENCE_SEEDS ?= 10
 
 LAWS := best-classical,best-law,uniform,share-stable
 NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflow,opflow-context

@@ -22,7 +22,7 @@ class GBRT(BoostedTrees):
         "Statistics 29(5), doi:10.1214/aos/1013203451"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 10}
     presets = {
         "synthetic": {"tree_depth": 3, "nearness": 0.5, "shrinkage": 0.1, "leaf_weight": 100.0},
         "counties": {
@@ -49,6 +49,38 @@ class GBRT(BoostedTrees):
             "row_share": 0.5,
             "leaf_weight": 15.0,
             "nearness": 0.0,
+        },
+        "world/from-tracts": {"tree_depth": 3, "leaf_weight": 30.0},
+        "world/from-others/be": {
+            "nearness": 0.5,
+            "tree_depth": 3,
+            "shrinkage": 0.1,
+            "leaf_weight": 100.0,
+        },
+        "world/from-others/ew": {
+            "nearness": 0.5,
+            "tree_depth": 4,
+            "shrinkage": 0.05,
+            "leaf_weight": 100.0,
+        },
+        "world/from-others/nl": {
+            "nearness": 0.5,
+            "tree_depth": 4,
+            "shrinkage": 0.05,
+            "leaf_weight": 100.0,
+        },
+        "world/from-others/nz": {
+            "nearness": 0.5,
+            "tree_depth": 3,
+            "shrinkage": 0.1,
+            "leaf_weight": 100.0,
+        },
+        "world/from-others/sao-paulo": {"tree_depth": 3, "leaf_weight": 30.0},
+        "world/from-others/us-county": {
+            "nearness": 0.5,
+            "tree_depth": 3,
+            "shrinkage": 0.1,
+            "leaf_weight": 100.0,
         },
         "check": {"trees": 10},
     }

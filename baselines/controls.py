@@ -32,6 +32,30 @@ class ContextMLP(ScaleAwareMLP):
     citation = "This benchmark's control for opflow-context; it is not in the paper"
     row_notes = ("ours", "derived-features")
     backbone = "scale-aware-mlp"
+    # On world its probe has no row, so it had a search of its own.
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 10}
+    presets = {
+        **ScaleAwareMLP.presets,
+        "world/from-others/ew": {
+            "width": 16,
+            "dropout": 0.5,
+            "learning_rate": 0.001,
+            "weight_decay": 0.0,
+        },
+        "world/from-others/nl": {
+            "width": 16,
+            "dropout": 0.5,
+            "learning_rate": 0.001,
+            "weight_decay": 0.0,
+        },
+        "world/from-others/nz": {"dropout": 0.0, "learning_rate": 0.03, "weight_decay": 0.3},
+        "world/from-others/sao-paulo": {
+            "width": 16,
+            "dropout": 0.5,
+            "learning_rate": 0.001,
+            "weight_decay": 0.0,
+        },
+    }
 
     def make_features(self, train: Sequence[Observation]) -> Features:
         return ContextFeatures(train)

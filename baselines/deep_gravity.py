@@ -73,7 +73,7 @@ class DeepGravity(NeuralAdapter):
         "Communications 12, 6576, doi:10.1038/s41467-021-26752-4"
     )
     row_notes = ("reduced",)
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 10}
     presets = {
         **NeuralAdapter.presets,
         "synthetic": {"steps": 300, "dropout": 0.1, "learning_rate": 0.01, "weight_decay": 0.3},
@@ -82,6 +82,23 @@ class DeepGravity(NeuralAdapter):
         "counties/geosp/south-atlantic": {"depth": 15, "dropout": 0.2},
         # Dropout would hide the one attribute that zones have there.
         "world": {"steps": 600, "weight_decay": 0.1},
+        "world/from-tracts": {"depth": 15, "learning_rate": 0.01, "weight_decay": 0.3},
+        "world/from-others/be": {"depth": 10, "dropout": 0.2},
+        "world/from-others/ew": {
+            "depth": 3,
+            "dropout": 0.2,
+            "learning_rate": 0.001,
+            "weight_decay": 0.0,
+        },
+        "world/from-others/nl": {
+            "depth": 3,
+            "dropout": 0.2,
+            "learning_rate": 0.001,
+            "weight_decay": 0.0,
+        },
+        "world/from-others/nz": {"depth": 15, "learning_rate": 0.01, "weight_decay": 0.3},
+        "world/from-others/sao-paulo": {"depth": 15, "learning_rate": 0.01, "weight_decay": 0.3},
+        "world/from-others/us-county": {"dropout": 0.1, "learning_rate": 0.01, "weight_decay": 0.3},
     }
     search_space = {
         "learning_rate": (0.001, 0.003, 0.01),

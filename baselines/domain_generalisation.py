@@ -32,7 +32,7 @@ class DomainGeneralisation(PairAllocMLP):
 
     family = "domain-generalisation"
     backbone = "pair-alloc-mlp"
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 10}
 
     def domain_risks(self, scores: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
         """The domains in the batch, and each one's mean row cross-entropy R_e."""
@@ -58,6 +58,14 @@ class GroupDRO(DomainGeneralisation):
         "counties/geosp/south-atlantic": {"eta": 0.001},
         "counties/geosp/west-south-central": {"eta": 0.001},
         "counties/geosp/mountain": {"eta": 0.001},
+        "world/from-others/be": {**PairAllocMLP.presets["world/from-others/be"], "eta": 0.005},
+        "world/from-others/ew": {**PairAllocMLP.presets["world/from-others/ew"], "eta": 0.05},
+        "world/from-others/nl": {"eta": 0.002},
+        "world/from-others/nz": {**PairAllocMLP.presets["world/from-others/nz"], "eta": 0.0001},
+        "world/from-others/us-county": {
+            **PairAllocMLP.presets["world/from-others/us-county"],
+            "eta": 0.3,
+        },
     }
 
     eta: float = 0.01
@@ -114,6 +122,29 @@ class VREx(Annealed):
         },
         "counties/geosp/south-atlantic": {"penalty_weight": 0.1, "anneal": 0.1},
         "counties/geosp/mountain": {"penalty_weight": 0.1},
+        "world/from-others/be": {
+            **PairAllocMLP.presets["world/from-others/be"],
+            "penalty_weight": 0.01,
+            "anneal": 0.3,
+        },
+        "world/from-others/ew": {
+            **PairAllocMLP.presets["world/from-others/ew"],
+            "penalty_weight": 0.01,
+            "anneal": 0.3,
+        },
+        "world/from-others/nl": {"penalty_weight": 0.03},
+        "world/from-others/nz": {
+            **PairAllocMLP.presets["world/from-others/nz"],
+            "penalty_weight": 0.03,
+        },
+        "world/from-others/sao-paulo": {
+            **PairAllocMLP.presets["world/from-others/sao-paulo"],
+            "penalty_weight": 0.03,
+        },
+        "world/from-others/us-county": {
+            **PairAllocMLP.presets["world/from-others/us-county"],
+            "penalty_weight": 0.03,
+        },
     }
 
     def loss(self, batch: Batch, step: int) -> Tensor:
@@ -149,6 +180,30 @@ class IRM(Annealed):
         "counties": {**PairAllocMLP.presets["counties"], "penalty_weight": 0.03, "anneal": 0.1},
         "counties/start": {**PairAllocMLP.presets["counties/start"], "penalty_weight": 0.1},
         "counties/geosp/east-south-central": {"penalty_weight": 0.01, "anneal": 0.3},
+        "world/from-others/be": {
+            **PairAllocMLP.presets["world/from-others/be"],
+            "penalty_weight": 0.01,
+            "anneal": 0.3,
+        },
+        "world/from-others/ew": {
+            **PairAllocMLP.presets["world/from-others/ew"],
+            "penalty_weight": 1.0,
+        },
+        "world/from-others/nl": {"penalty_weight": 0.01, "anneal": 0.3},
+        "world/from-others/nz": {
+            **PairAllocMLP.presets["world/from-others/nz"],
+            "penalty_weight": 0.01,
+            "anneal": 0.3,
+        },
+        "world/from-others/sao-paulo": {
+            **PairAllocMLP.presets["world/from-others/sao-paulo"],
+            "penalty_weight": 0.01,
+            "anneal": 0.3,
+        },
+        "world/from-others/us-county": {
+            **PairAllocMLP.presets["world/from-others/us-county"],
+            "penalty_weight": 0.03,
+        },
     }
 
     penalty_weight: float = 0.1
@@ -186,6 +241,33 @@ class DANN(DomainGeneralisation):
             "discriminator_width": 64,
         },
         "counties/start": {**PairAllocMLP.presets["counties/start"], "penalty_weight": 0.1},
+        "world/from-tracts": {
+            **PairAllocMLP.presets["world/from-tracts"],
+            "discriminator_width": 128,
+        },
+        "world/from-others/be": {
+            **PairAllocMLP.presets["world/from-others/be"],
+            "penalty_weight": 0.03,
+            "discriminator_width": 128,
+        },
+        "world/from-others/ew": {
+            **PairAllocMLP.presets["world/from-others/ew"],
+            "penalty_weight": 3.0,
+            "discriminator_width": 32,
+        },
+        "world/from-others/nl": {"penalty_weight": 0.03, "discriminator_width": 128},
+        "world/from-others/nz": {
+            **PairAllocMLP.presets["world/from-others/nz"],
+            "penalty_weight": 0.01,
+        },
+        "world/from-others/sao-paulo": {
+            **PairAllocMLP.presets["world/from-others/sao-paulo"],
+            "penalty_weight": 0.01,
+        },
+        "world/from-others/us-county": {
+            **PairAllocMLP.presets["world/from-others/us-county"],
+            "penalty_weight": 0.01,
+        },
     }
 
     penalty_weight: float = 0.1

@@ -58,7 +58,26 @@ class PairAllocMLP(Probe):
 
     default_in = ["quick", "synthetic", "counties", "world", "imported"]
     citation = "Liu et al., OpFlow (PairAllocMLP)"
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 10}
+    presets = {
+        **Probe.presets,
+        "world/from-tracts": {"learning_rate": 0.01},
+        "world/from-others/be": {
+            "width": 16,
+            "dropout": 0.5,
+            "learning_rate": 0.001,
+            "weight_decay": 0.0,
+        },
+        "world/from-others/ew": {
+            "width": 16,
+            "dropout": 0.5,
+            "learning_rate": 0.001,
+            "weight_decay": 0.0,
+        },
+        "world/from-others/nz": {"width": 32, "dropout": 0.1, "learning_rate": 0.01},
+        "world/from-others/sao-paulo": {"width": 32, "dropout": 0.1, "learning_rate": 0.01},
+        "world/from-others/us-county": {"learning_rate": 0.001},
+    }
 
 
 class CountMLP(PairMLP):
@@ -79,7 +98,7 @@ class RawCountMLP(UnitFree, Probe):
 
     default_in = ["quick", "synthetic", "counties"]
     citation = "Liu et al., OpFlow (RawCountMLP)"
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     allocates_only = False
     search_space = {**NeuralAdapter.search_space, "error": ("squared", "log-squared", "poisson")}
     presets = {
@@ -136,7 +155,7 @@ class ScaleAwareMLP(UnitFree, Probe):
 
     default_in = ["synthetic", "counties"]
     citation = "Liu et al., OpFlow (ScaleAwareMLP)"
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10}
     allocates_only = False
 
     count_weight: float = 1.0

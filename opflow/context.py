@@ -78,7 +78,7 @@ class OpFlowContext(OpFlow):
     default_in = ["synthetic", "counties", "world"]
     citation = "This benchmark's extension of Liu et al., OpFlow; it is not in the paper"
     row_notes = ("ours", "derived-features")
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 10}
     search_space = {
         "learning_rate": (0.001, 0.003, 0.01, 0.03, 0.06),
         "weight_decay": (0.0, 0.1, 0.3, 1.0),
@@ -122,6 +122,22 @@ class OpFlowContext(OpFlow):
             "weight_decay": 0.1,
             "dropout": 0.3,
             "input_dropout": 0.1,
+        },
+        "world/from-tracts": {},
+        "world/from-others/be": {"learning_rate": 0.06, "input_dropout": 0.0},
+        "world/from-others/ew": {"dropout": 0.0, "learning_rate": 0.01, "weight_decay": 0.0},
+        "world/from-others/nl": {
+            "dropout": 0.5,
+            "learning_rate": 0.001,
+            "weight_decay": 0.3,
+            "input_dropout": 0.0,
+        },
+        "world/from-others/nz": {"dropout": 0.0, "learning_rate": 0.03, "weight_decay": 1.0},
+        "world/from-others/sao-paulo": {"dropout": 0.0, "learning_rate": 0.03, "weight_decay": 1.0},
+        "world/from-others/us-county": {
+            "dropout": 0.5,
+            "learning_rate": 0.001,
+            "input_dropout": 0.3,
         },
     }
 

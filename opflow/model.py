@@ -28,7 +28,7 @@ class OpFlow(UnitFree, OpFlowSettings):
         "Liu et al., OpFlow: Learning Opportunity-Conditioned Choice Potentials for Robust OD "
         "Flow Prediction"
     )
-    tuning_trials = {"synthetic": 10, "counties": 10, "world": 1}
+    tuning_trials = {"synthetic": 10, "counties": 10, "world": 10}
     allocates_only = False
     search_space = {
         **OpFlowSettings.search_space,
@@ -63,6 +63,43 @@ class OpFlow(UnitFree, OpFlowSettings):
             "width": 64,
             "risk_softness": 0.05,
             "risk_memory": 0.95,
+        },
+        "world/from-tracts": {
+            "width": 32,
+            "dropout": 0.1,
+            "learning_rate": 0.01,
+            "risk_memory": 0.99,
+        },
+        "world/from-others/be": {
+            "dropout": 0.0,
+            "learning_rate": 0.03,
+            "weight_decay": 0.3,
+            "risk_memory": 0.0,
+            "risk_softness": 0.0,
+        },
+        "world/from-others/ew": {
+            "width": 16,
+            "dropout": 0.5,
+            "learning_rate": 0.001,
+            "weight_decay": 0.0,
+            "risk_memory": 0.99,
+            "risk_softness": 0.02,
+        },
+        "world/from-others/nl": {
+            "width": 96,
+            "dropout": 0.1,
+            "weight_decay": 0.0,
+            "risk_softness": 0.0,
+        },
+        "world/from-others/nz": {"width": 96, "weight_decay": 0.0, "risk_softness": 0.1},
+        "world/from-others/sao-paulo": {"width": 96, "weight_decay": 0.0, "risk_softness": 0.1},
+        "world/from-others/us-county": {
+            "width": 16,
+            "dropout": 0.5,
+            "learning_rate": 0.01,
+            "weight_decay": 0.3,
+            "risk_memory": 0.0,
+            "risk_softness": 0.02,
         },
     }
 

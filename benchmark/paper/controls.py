@@ -67,7 +67,7 @@ def _robust_loss(contests: Sequence[Contest]) -> Control | None:
         _together(contests, "world", models),
         "OpFlow's architecture or its loss, abroad",
         "opflow-no-robust-loss is opflow with the MLP's plain mean in place of the worst-group "
-        "loss, whose weights were not tuned for world.",
+        "loss. Its other settings are those that opflow's search chose.",
         models,
         {"world": WORLD_TASKS},
     )

@@ -74,6 +74,12 @@ class World(RealSuite):
             *(TrainingSet(f"{FROM_OTHERS}/{s}", (FROM_OTHERS,), s) for s in sources),
         ]
 
+    def presets_of(self, training: str) -> tuple[str, ...]:
+        """Each training set had a search of its own, on sources that a user's task may test. So
+        that gets the settings that the searches started from."""
+        usual = training == FROM_TRACTS.name or training.startswith(f"{FROM_OTHERS}/")
+        return (*self.presets, f"{NAME}/{training}") if usual else self.presets
+
     def prepare(self) -> None:
         if NAME in prepared.names():
             prepared.verify(NAME)

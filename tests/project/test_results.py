@@ -56,9 +56,10 @@ def test_published_rows_come_from_the_present_code_or_were_carried_over_to_it(ce
     assert cells and not {(str(cell.board), cell.model) for cell in cells if cell.edited}
 
 
-def test_the_synthetic_rows_were_made_by_the_present_code_itself(cells):
-    synthetic = [cell for cell in cells if cell.board.suite == "synthetic"]
-    runs = [run for cell in synthetic for own in cell.runs.values() for run in own]
+@pytest.mark.parametrize("suite", ["synthetic", "world"])
+def test_rows_were_made_by_the_present_code_itself(cells, suite):
+    rows = [cell for cell in cells if cell.board.suite == suite]
+    runs = [run for cell in rows for own in cell.runs.values() for run in own]
     assert runs and not {run.model for run in runs if run.carried}
 
 
@@ -71,8 +72,6 @@ def promised_seeds(cell):
         cell.entry.draws_world or "survey" in cell.board.given
     ):
         return 1
-    if cell.board.given != "none":
-        return 5
     if str(cell.condition) == "geosp":
         return 2
     return {"synthetic": 30, "world": 10, "counties": 5}[cell.board.suite]
@@ -149,6 +148,49 @@ def test_every_synthetic_model_that_gains_from_twice_the_training_gets_it():
             risk = fmean(mean_score(run.tests["held-out"], "row_kl") for run in runs)
             gains[name] = min(trial["row_kl"] for trial in search["trials"]) - risk
     assert {name for name, gain in gains.items() if gain > 0.005} == set(DOUBLED["synthetic"])
+
+
+def test_each_training_set_of_world_had_one_budget_and_ships_its_winners(cells):
+    searches = Folder(ROOT / "results").document("tuned", Board("world"))["models"]
+    catalogue, world = Catalogue(), find_suite("world")
+    rows = {cell.model: cell.entry.about for cell in cells if cell.board == Board("world")}
+    tunable = {name for name in rows if getattr(catalogue[name].load(), "search_space", {})}
+    assert tunable - {"portable", "opflow-no-robust-loss"} == searches.keys()
+    assert {rows[name].trials for name in searches} == {10}
+    shared = {"opflow-no-robust-loss": searches["opflow"], "field-mlp": searches["pair-alloc-mlp"]}
+    for name, own in (searches | shared).items():
+        assert len(own) == 7
+        for training, search in own.items():
+            assert (len(search["trials"]), search["folds"], len(search["seeds"])) == (10, 2, 1)
+            won = min(search["trials"], key=lambda trial: trial["row_kl"])["settings"]
+            shipped = resolve(catalogue[name].load(), world.presets_of(training), {})
+            differing = {key for key in won if shipped[key] != won[key]}
+            assert differing == ({"risk"} if "no-robust" in name else set()), (name, training)
+
+
+def test_the_quoted_first_trials_are_stored_runs_of_the_settings_that_searches_start_from():
+    page = (ROOT / "docs/tuning.md").read_text(encoding="utf-8")
+    quoted = {
+        row[0]: row[1:] for row in re.findall(r"^\| `(\S+)` \| (\S+) \| (\S+) \|$", page, re.M)
+    }
+    stored, catalogue = {}, Catalogue()
+    for cell in benchmark.load_results(ROOT / "results/first-trials").cells:
+        start = resolve(catalogue[cell.model].load(), find_suite("world").search_presets, {})
+        assert [run.settings for run in cell.runs[9]] == [start] * len(cell.runs[9])
+        stored.setdefault(cell.model, {})[str(cell.condition)] = as_quoted(cell)
+    assert len(quoted) == 11
+    assert quoted == {
+        name: (own["from-others"], own["from-tracts"]) for name, own in stored.items()
+    }
+
+
+def test_a_users_task_on_world_gets_settings_that_no_source_chose():
+    model, world = Catalogue()["pair-alloc-mlp"].load(), find_suite("world")
+    searches = Folder(ROOT / "results").document("tuned", Board("world"))["models"]
+    start = searches["pair-alloc-mlp"]["from-others/ew"]["trials"][0]["settings"]
+    assert resolve(model, world.presets_of("mine"), {}) == start
+    assert resolve(model, world.search_presets, {}) == start
+    assert resolve(model, world.presets_of("from-others/ew"), {}) != start
 
 
 @pytest.mark.parametrize(("suite", "searched"), [("synthetic", "base"), ("counties", "randsp")])
