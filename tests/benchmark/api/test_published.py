@@ -90,6 +90,8 @@ def test_the_wheels_copy_is_small_and_has_the_published_means(tmp_path):
                 assert math.isclose(found, mean_score(scores, metric), rel_tol=1e-6)
     slim, whole = benchmark.load_results(tmp_path / "slim"), benchmark.load_results()
     pd.testing.assert_frame_equal(slim.scores, whole.scores, rtol=1e-5, atol=1e-6)
+    paired = [one.compare("opflow", "pair-alloc-mlp", "row_kl") for one in (slim, whole)]
+    pd.testing.assert_frame_equal(*(one[["ci_low", "ci_high"]] for one in paired), atol=2e-4)
     # VREx is nearly the MLP, so their interval rests on how each county varies between seeds.
     for model, metric in [("opflow", "row_kl"), ("vrex", "row_kl"), ("vrex", "row_cpc")]:
         paired = [one.compare(model, "pair-alloc-mlp", metric) for one in (slim, whole)]
