@@ -55,6 +55,12 @@ def _with_scores(path: str | Path, overwrite: bool = False) -> Folder:
     return folder
 
 
+def _source(path: str | Path) -> Folder:
+    """A folder to merge, which may hold nothing but runners-up."""
+    folder = Folder(Path(path).expanduser())
+    return folder if runner_up_places(folder) else _with_scores(path)
+
+
 def report(
     folder: ResultsFolder = "runs",
     published: bool = False,
@@ -93,9 +99,9 @@ def merge(
         folders: Those to add to --out. Name --out itself to pack it in place
         prune: Drop runs of code, settings or data that have since been replaced
         append: Leave packs as they are, for a folder that is kept in git
-        compact: Round each environment's scores to save space. Every mean stays as it is
+        compact: Round each environment's scores to save space. Means keep eight digits
     """
-    sources = list(map(_with_scores, several(folders)))
+    sources = list(map(_source, several(folders)))
     target = Folder(Path(out).expanduser(), overwrite)
     with target.lock():
         merged = merging.merge(sources, target, prune, append, compact)

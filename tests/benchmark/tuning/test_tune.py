@@ -1,6 +1,7 @@
 """The `tune` command, from its trials to the run that uses its winners."""
 
 import shlex
+import shutil
 from dataclasses import replace
 
 import pandas as pd
@@ -190,6 +191,9 @@ def test_runners_up_run_apart_from_the_leaderboard_and_merge_apart(lab, tune):
     }
     assert {own[0].settings["label"] for own in used} == {"a", "b"}
     assert not Folder("all").entries()
+    shutil.copytree("runs/runner-up-2", "alone/runner-up-2")
+    lab.call("merge", "alone", "--out", "more")
+    assert Folder("more/runner-up-2").records() == Folder("runs/runner-up-2").records()
 
 
 def test_without_a_winner_there_is_no_second_round_and_no_command(tune):
