@@ -18,7 +18,6 @@ NETWORKS := raw-count-mlp,pair-alloc-mlp,scale-aware-mlp,field-mlp,best-dg,opflo
 OTHERS := gm-power,gm-exp,svr,rf,gbrt,deep-gravity,gmel,netgan,diffodgen,wedan,transflower,context-mlp,portable
 ABLATED := opflow,opflow-no-rank-prefix,opflow-no-local-field,opflow-no-gates,opflow-no-interaction,opflow-no-robust-loss,opflow-no-scale-isolation
 GEOGRAPHY := gbrt,deep-gravity,wedan,scale-aware-mlp,pair-alloc-mlp,opflow,opflow-context
-ABROAD := portable,pair-alloc-mlp,opflow,gbrt,context-mlp,best-dg,groupdro,vrex,irm,dann,opflow-no-robust-loss
 INFORMED := uniform,survey-gravity,gravity-power,portable,pair-alloc-mlp,opflow
 LEVELS := length,margins,survey-0.1,survey-1,survey-5
 BENCHMARK := $(BIN)/python -m benchmark
@@ -46,7 +45,7 @@ results: .venv/installed
 	for k in 1 2 3 4 5 6 7; do $(PUBLISH) synthetic --tasks q1,q2,q3 --models raw-count-mlp --runner-up $$k || exit; done
 	$(PUBLISH) world --seeds $(WORLD_SEEDS)
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds 30
-	$(PUBLISH) world --tasks from-others --models $(ABROAD) --seeds 30
+	$(PUBLISH) world --tasks from-others --seeds 30
 	$(PUBLISH) counties --tasks randsp,oppsp --seeds $(COUNTY_SEEDS)
 	$(PUBLISH) counties --tasks randsp,oppsp --models wedan-no-log-average --seeds $(COUNTY_SEEDS)
 	$(PUBLISH) counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY) --seeds $(COUNTY_SEEDS)

@@ -11,6 +11,9 @@ from scipy.special import stdtr, stdtrit
 
 from benchmark.contract import Array
 
+ROUNDING = 1e-7
+"""Scores are stored to nine digits, so a relative difference below this is no difference."""
+
 
 class Estimate(NamedTuple):
     """A mean and its 95% interval; NaN where there is none."""
@@ -38,7 +41,7 @@ def average_interval(samples: Sequence[Collection[float]]) -> Estimate:
         math.dist(list(sample), [middle] * len(sample)) / math.sqrt(len(sample) * freedom)
         for sample, middle, freedom in zip(samples, means, freedoms, strict=True)
     ]
-    if (total := math.hypot(*errors)) == 0:
+    if (total := math.hypot(*errors)) <= ROUNDING * abs(mean):
         return Estimate(mean, mean, mean)
     freedom = 1 / sum((error / total) ** 4 / n for error, n in zip(errors, freedoms, strict=True))
     half = float(stdtrit(freedom, 0.975)) * total / len(samples)
@@ -47,8 +50,6 @@ def average_interval(samples: Sequence[Collection[float]]) -> Estimate:
 
 LEVEL = 0.05
 RESAMPLES = 2000
-ROUNDING = 1e-7
-"""Scores are stored to nine digits, so a relative difference below this is no difference."""
 
 
 class Contrast(NamedTuple):

@@ -22,6 +22,13 @@ HEADLINE = ("row_kl", "row_cpc", "log_rmse")
 _FINE = (*HEADLINE, "rmse", "mae")
 """Tables print four digits of these, or of their intervals."""
 
+_FINE_BITS, _OTHER_BITS = 16, 8
+"""The binary digits that a compact pack keeps of those scores, and of any other."""
+_MANY_SEEDS, _BITS_AMONG_MANY = 10, 10
+"""Over so many seeds the errors of rounding cancel, so the fine scores need fewer digits."""
+_SUM_BITS = 29
+"""About the nine digits that a run's scores are stored with."""
+
 STEP, TOTAL, NO_STEP = ".step", ".total", 128
 """A wheel's packs have three columns for a metric, which `hatch_build.py` makes. A score is in
 proportion to `metric + metric.step − NO_STEP`, and a block's scores in one group add up to
@@ -112,14 +119,18 @@ def from_bytes(content: bytes) -> pa.Table:
     return file.read(use_threads=False)
 
 
-def shortened(table: pa.Table, fine_bits: int, other_bits: int) -> pa.Table:
-    """Each score rounded to so many binary digits, with the same mean over each block and group:
+def shortened(table: pa.Table) -> pa.Table:
+    """Each score rounded to a few binary digits, with the same mean over each block and group:
     the largest score there takes up the others' errors."""
-    keys = alike(table, "block", "group")
+    keys, place = alike(table, "block", "group"), (*BOARD, "training", "part")
+    places = alike(table, *place)
+    one_per_seed = np.unique(alike(table, *place, "seed"), return_index=True)[1]
+    seeds = np.bincount(places[one_per_seed])[places]
+    fine_bits = np.where(seeds >= _MANY_SEEDS, _BITS_AMONG_MANY, _FINE_BITS)
     for at, field in enumerate(table.schema):
         if pa.types.is_floating(field.type):
             values = table[at].to_numpy()
-            bits = fine_bits if field.name in _FINE else other_bits
+            bits = fine_bits if field.name in _FINE else _OTHER_BITS
             short = pa.array(_with_the_same_sums(values, keys, bits), mask=np.isnan(values))
             table = table.set_column(at, field, short)
     return table
@@ -145,19 +156,19 @@ def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return np.divide(above, below, out=np.ones(len(above)), where=below != 0)
 
 
-def rounded(values: np.ndarray, bits: int) -> np.ndarray:
+def rounded(values: np.ndarray, bits: int | np.ndarray) -> np.ndarray:
     fraction, exponent = np.frexp(values)
     return np.ldexp(np.rint(np.ldexp(fraction, bits)), exponent - bits)
 
 
-def _with_the_same_sums(values: np.ndarray, keys: np.ndarray, bits: int) -> np.ndarray:
+def _with_the_same_sums(values: np.ndarray, keys: np.ndarray, bits: int | np.ndarray) -> np.ndarray:
     short = rounded(values, bits)
     finite = np.flatnonzero(np.isfinite(values))
     order = finite[np.lexsort((-np.abs(values[finite]), keys[finite]))]
     if len(order):
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         short[order[starts]] += np.add.reduceat(values[order] - short[order], starts)
-    return short
+    return rounded(short, _SUM_BITS)
 
 
 class _Pack:

@@ -18,8 +18,6 @@ from benchmark.store import packs
 from benchmark.store.records import Record, checksum_of
 
 FORMAT = 4
-COMPACT_BITS = 16, 8
-"""The binary digits that a compact pack keeps of a finely printed score, and of any other."""
 DAMAGE = (
     *(OSError, EOFError, zlib.error, lzma.LZMAError),
     *(ValueError, LookupError, TypeError, AttributeError, NotImplementedError),
@@ -101,7 +99,7 @@ def write_pack(
     if compact:
         records = [replace(one, checksum=one.checksum or checksum_of(one, one)) for one in records]
     table = packs.as_table([vars(record) for record in records], FORMAT)
-    content = packs.as_bytes(packs.shortened(table, *COMPACT_BITS) if compact else table)
+    content = packs.as_bytes(packs.shortened(table) if compact else table)
     name = f"{slug(records[0].model)}-{hashlib.sha256(content).hexdigest()[:16]}{_PACK}"
     path = root / slug(records[0].board.suite) / name
     if path not in whole:

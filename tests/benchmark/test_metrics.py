@@ -69,6 +69,12 @@ def test_seed_interval_is_students():
     assert math.isnan(seed_interval([1.0]).low)
 
 
+def test_seeds_that_differ_only_by_rounding_have_no_spread():
+    mean, low, high = seed_interval([0.211, 0.211 + 1e-10, 0.211])
+    assert low == mean == high
+    assert seed_interval([0.211, 0.211001, 0.211]).low < 0.211
+
+
 def test_the_oracle_is_the_target_where_there_is_one():
     seen = region(4)
     uniform = np.full((4, 4), 0.25)

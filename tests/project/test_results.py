@@ -73,7 +73,7 @@ def promised_seeds(cell):
     ):
         return 1
     if str(cell.condition) == "from-others":
-        return 10 if cell.model in ("deep-gravity", "opflow-context") else 30
+        return 30
     if str(cell.condition) == "geosp":
         return 2
     return {"synthetic": 30, "world": 10, "counties": 5}[cell.board.suite]

@@ -59,8 +59,21 @@ def test_a_compact_pack_is_half_the_size_and_keeps_each_groups_mean(tmp_path):
     means = [
         frame.groupby(["seed", "group"])[["row_kl", "rmse"]].mean() for frame in (before, after)
     ]
-    pd.testing.assert_frame_equal(*means, rtol=1e-14)
+    pd.testing.assert_frame_equal(*means, rtol=1e-9, atol=0)
     np.testing.assert_allclose(after.row_kl, before.row_kl, rtol=2e-3)
+
+
+def test_a_training_set_with_few_seeds_keeps_more_digits_than_one_with_many(tmp_path):
+    runs = [*random_runs(10), *(replace(run, training="few") for run in random_runs(9))]
+    paths = (scores.write_pack(tmp_path, runs, compact=c) for c in (False, True))
+    before, after = (pd.read_parquet(path).query("part == 'test'") for path in paths)
+    worst = (after.row_kl / before.row_kl - 1).abs().groupby(before.training).max()
+    assert worst["few"] < 5e-5 < worst["t"] < 2e-3
+
+
+def test_compacting_a_compact_pack_loses_nothing_more(tmp_path):
+    once = scores.write_pack(tmp_path, list(random_runs()), compact=True)
+    assert scores.write_pack(tmp_path, scores.read(once), compact=True) == once
 
 
 def thirty_seeds():
@@ -75,6 +88,11 @@ def thirty_seeds():
     tests = ({"base": places | {"rmse": own.tolist(), "mae": [0.0] * 1000}} for own in values)
     runs = [Record(Board("x"), "m", "t", s, {}, "c", "d", tests=t) for s, t in enumerate(tests)]
     return values, packs.as_table([vars(run) for run in runs], scores.FORMAT)
+
+
+def test_a_compact_pack_of_thirty_seeds_takes_under_twelve_bits_a_score():
+    values, table = thirty_seeds()
+    assert 8 * len(packs.as_bytes(packs.shortened(table))) / values.size < 12
 
 
 def test_a_wheels_pack_keeps_both_margins_and_the_spread_between_seeds():
