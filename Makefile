@@ -9,8 +9,9 @@ endif
 
 RESULTS ?= results
 # The published numbers of seeds. Raise one to extend its rows, as in `make results COUNTY_SEEDS=30`.
-COUNTY_SEEDS ?= 5
-GEOSP_SEEDS ?= 2
+COUNTY_SEEDS ?= 13
+GEOSP_SEEDS ?= 3
+CONTROL_SEEDS ?= 5
 WORLD_SEEDS ?= 10
 
 LAWS := best-classical,best-law,uniform,share-stable
@@ -47,8 +48,8 @@ results: .venv/installed
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds 30
 	$(PUBLISH) world --tasks from-others --seeds 30
 	$(PUBLISH) counties --tasks randsp,oppsp --seeds $(COUNTY_SEEDS)
-	$(PUBLISH) counties --tasks randsp,oppsp --models wedan-no-log-average --seeds $(COUNTY_SEEDS)
-	$(PUBLISH) counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY) --seeds $(COUNTY_SEEDS)
+	$(PUBLISH) counties --tasks randsp,oppsp --models wedan-no-log-average --seeds $(CONTROL_SEEDS)
+	$(PUBLISH) counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY) --seeds $(CONTROL_SEEDS)
 	$(PUBLISH) counties --tasks geosp --seeds $(GEOSP_SEEDS)
 	$(BENCHMARK) merge $(RESULTS) --out $(RESULTS) --prune --append --compact
 	$(BENCHMARK) report $(RESULTS)

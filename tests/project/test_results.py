@@ -34,6 +34,7 @@ PROBE_OF = {"context-mlp": "scale-aware-mlp", "field-mlp": "pair-alloc-mlp"}
 """These controls take their probes' winners."""
 RUNNERS_UP = sorted(path.name for path in ROOT.glob("results/runner-up-*"))
 TIMED = [("synthetic", "base"), ("world", "from-tracts"), ("world", "from-others")]
+TIMED += [("counties", "RandSP"), ("counties", "OppSP")]
 
 
 @pytest.fixture(scope="module")
@@ -52,14 +53,9 @@ def test_the_stored_scores_give_the_published_tables(cli, tmp_path):
     assert tables(tmp_path / "copy") == tables(ROOT / "results") != {}
 
 
-def test_published_rows_come_from_the_present_code_or_were_carried_over_to_it(cells):
-    assert cells and not {(str(cell.board), cell.model) for cell in cells if cell.edited}
-
-
-@pytest.mark.parametrize("suite", ["synthetic", "world"])
-def test_rows_were_made_by_the_present_code_itself(cells, suite):
-    rows = [cell for cell in cells if cell.board.suite == suite]
-    runs = [run for cell in rows for own in cell.runs.values() for run in own]
+def test_every_published_run_was_made_or_repeated_by_the_present_code(cells):
+    assert not {(str(cell.board), cell.model) for cell in cells if cell.edited}
+    runs = [run for cell in cells for own in cell.runs.values() for run in own]
     assert runs and not {run.model for run in runs if run.carried}
 
 
@@ -75,8 +71,10 @@ def promised_seeds(cell):
     if str(cell.condition) == "from-others":
         return 30
     if str(cell.condition) == "geosp":
-        return 2
-    return {"synthetic": 30, "world": 10, "counties": 5}[cell.board.suite]
+        return 3
+    if cell.board.inputs == "geography" or cell.model == "wedan-no-log-average":
+        return 5
+    return {"synthetic": 30, "world": 10, "counties": 13}[cell.board.suite]
 
 
 def test_published_cells_have_the_seeds_that_the_docs_promise(cells):
