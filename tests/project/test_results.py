@@ -74,7 +74,7 @@ def promised_seeds(cell):
         return 3
     if cell.board.inputs == "geography" or cell.model == "wedan-no-log-average":
         return 5
-    return {"synthetic": 30, "world": 10, "counties": 13}[cell.board.suite]
+    return {"synthetic": 30, "world": 10, "counties": 16}[cell.board.suite]
 
 
 def test_published_cells_have_the_seeds_that_the_docs_promise(cells):
@@ -101,7 +101,8 @@ def test_published_costs_come_from_one_timing_run(cells):
 
 
 def test_the_published_folder_stays_small_enough_to_clone():
-    assert sum(path.stat().st_size for path in (ROOT / "results").rglob("*.*")) < 55e6
+    size = sum(path.stat().st_size for path in (ROOT / "results").rglob("*.*"))
+    assert size < 55e6, "join the appended packs: merge results --out results --compact"
 
 
 def test_the_readmes_scores_are_the_published_ones(cells):
