@@ -9,7 +9,7 @@ endif
 
 RESULTS ?= results
 # The published numbers of seeds. Raise one to extend its rows, as in `make results COUNTY_SEEDS=30`.
-COUNTY_SEEDS ?= 16
+COUNTY_SEEDS ?= 23
 GEOSP_SEEDS ?= 3
 CONTROL_SEEDS ?= 5
 WORLD_SEEDS ?= 10
