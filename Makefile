@@ -8,8 +8,7 @@ export PIP_EXTRA_INDEX_URL := $(strip $(PIP_EXTRA_INDEX_URL) $(TORCH_INDEX))
 endif
 
 RESULTS ?= results
-# The published numbers of seeds. Raise one to extend its rows, as in `make results COUNTY_SEEDS=30`.
-COUNTY_SEEDS ?= 23
+# The published numbers of seeds. Raise one to extend its rows, as in `make results GEOSP_SEEDS=30`.
 GEOSP_SEEDS ?= 3
 CONTROL_SEEDS ?= 5
 WORLD_SEEDS ?= 10
@@ -47,7 +46,7 @@ results: .venv/installed
 	$(PUBLISH) world --seeds $(WORLD_SEEDS)
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds 30
 	$(PUBLISH) world --tasks from-others --seeds 30
-	$(PUBLISH) counties --tasks randsp,oppsp --seeds $(COUNTY_SEEDS)
+	$(PUBLISH) counties --tasks randsp,oppsp --seeds 30
 	$(PUBLISH) counties --tasks randsp,oppsp --models wedan-no-log-average --seeds $(CONTROL_SEEDS)
 	$(PUBLISH) counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY) --seeds $(CONTROL_SEEDS)
 	$(PUBLISH) counties --tasks geosp --seeds $(GEOSP_SEEDS)

@@ -74,7 +74,7 @@ def promised_seeds(cell):
         return 3
     if cell.board.inputs == "geography" or cell.model == "wedan-no-log-average":
         return 5
-    return {"synthetic": 30, "world": 10, "counties": 23}[cell.board.suite]
+    return {"synthetic": 30, "world": 10, "counties": 30}[cell.board.suite]
 
 
 def test_published_cells_have_the_seeds_that_the_docs_promise(cells):
