@@ -42,7 +42,8 @@ results: .venv/installed
 	$(PUBLISH) synthetic --tasks base,q2,q3,q5 --models $(OTHERS)
 	$(PUBLISH) synthetic --tasks q4 --models portable-plain
 	for k in 1 2 3 4; do $(PUBLISH) synthetic --tasks q2,q3,q4 --models $(ABLATED) --runner-up $$k || exit; done
-	for k in 1 2 3 4 5 6 7; do $(PUBLISH) synthetic --tasks q1,q2,q3 --models raw-count-mlp --runner-up $$k || exit; done
+	for k in 1 2 3 4 5 6 7; do $(PUBLISH) synthetic --tasks q1,q2,q3 --models raw-count-mlp,pair-alloc-mlp,opflow --runner-up $$k || exit; done
+	for k in 1 2 3 4 5 6 7 8 9; do $(PUBLISH) synthetic --tasks q2,q3 --models scale-aware-mlp,best-dg --runner-up $$k || exit; done
 	$(PUBLISH) world --seeds $(WORLD_SEEDS)
 	$(PUBLISH) world --tasks from-others --models $(INFORMED) --given $(LEVELS) --seeds 30
 	$(PUBLISH) world --tasks from-others --seeds 30

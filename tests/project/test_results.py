@@ -92,6 +92,12 @@ def test_runners_up_have_the_code_and_the_seeds_of_their_winners():
     assert not {cell.model for cell in cells if cell.edited}
 
 
+def test_every_synthetic_claim_is_judged_under_all_its_runners_up():
+    page = (ROOT / "results/reproduction.md").read_text(encoding="utf-8")
+    counts = re.findall(r"^\| Q\d: .* \| (\d+) of (\d+) run", page, re.MULTILINE)
+    assert len(counts) == 12 and all(run == known for run, known in counts)
+
+
 def test_published_costs_come_from_one_timing_run(cells):
     said = {
         (str(c.board), c.label): timing_caveat(c.scored) for c in contests(cells) if not c.ablated
