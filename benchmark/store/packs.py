@@ -91,14 +91,16 @@ def as_table(runs: Sequence[Run], version: int) -> pa.Table:
     return table.take(np.lexsort((position, np.unique(places, return_inverse=True)[1][block])))
 
 
-def as_bytes(table: pa.Table) -> bytes:
+def as_bytes(table: pa.Table, compact: bool = False) -> bytes:
+    """A compact pack is compressed with Brotli, which saves a tenth more but is far slower."""
+    codec, level = ("brotli", 10) if compact else ("zstd", 15)
     scores = [field.name for field in table.schema if pa.types.is_floating(field.type)]
     scores += [name for name in table.column_names if name.endswith(STEP)]
     pq.write_table(
         table,
         file := io.BytesIO(),
-        compression="zstd",
-        compression_level=15,
+        compression=codec,
+        compression_level=level,
         use_dictionary=[name for name in table.column_names if name not in (*scores, "details")],
         use_byte_stream_split=scores,
         data_page_size=8 << 20,

@@ -99,7 +99,7 @@ def write_pack(
     if compact:
         records = [replace(one, checksum=one.checksum or checksum_of(one, one)) for one in records]
     table = packs.as_table([vars(record) for record in records], FORMAT)
-    content = packs.as_bytes(packs.shortened(table) if compact else table)
+    content = packs.as_bytes(packs.shortened(table) if compact else table, compact)
     name = f"{slug(records[0].model)}-{hashlib.sha256(content).hexdigest()[:16]}{_PACK}"
     path = root / slug(records[0].board.suite) / name
     if path not in whole:

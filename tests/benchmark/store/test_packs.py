@@ -95,6 +95,13 @@ def test_a_compact_pack_of_thirty_seeds_takes_under_twelve_bits_a_score():
     assert 8 * len(packs.as_bytes(packs.shortened(table))) / values.size < 12
 
 
+def test_a_compact_pack_is_compressed_harder_than_another_with_the_same_digits(tmp_path):
+    runs = [Record(**run) for run in packs.runs_in(thirty_seeds()[1])]
+    compact = scores.write_pack(tmp_path, runs, compact=True)
+    plain = scores.write_pack(tmp_path, scores.read(compact))
+    assert compact.stat().st_size < 0.98 * plain.stat().st_size
+
+
 def test_a_wheels_pack_keeps_both_margins_and_the_spread_between_seeds():
     before, table = thirty_seeds()
     runs = packs.runs_in(packs.from_bytes(packs.as_bytes(condensed(table))))
