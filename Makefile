@@ -9,7 +9,7 @@ endif
 
 RESULTS ?= results
 # The published numbers of seeds. Raise one to extend its rows, as in `make results GEOSP_SEEDS=30`.
-GEOSP_SEEDS ?= 7
+GEOSP_SEEDS ?= 9
 CONTROL_SEEDS ?= 5
 WORLD_SEEDS ?= 10
 

@@ -71,7 +71,7 @@ def promised_seeds(cell):
     if str(cell.condition) == "from-others":
         return 30
     if str(cell.condition) == "geosp":
-        return 7
+        return 9
     if cell.board.inputs == "geography" or cell.model == "wedan-no-log-average":
         return 5
     return {"synthetic": 30, "world": 10, "counties": 30}[cell.board.suite]
