@@ -10,7 +10,8 @@ endif
 RESULTS ?= results
 # The published numbers of seeds. Raise one to extend its rows, as in `make results GEOSP_SEEDS=30`.
 GEOSP_SEEDS ?= 9
-CONTROL_SEEDS ?= 5
+CONTROL_SEEDS ?= 15
+GEOGRAPHY_SEEDS ?= 5
 WORLD_SEEDS ?= 10
 
 LAWS := best-classical,best-law,uniform,share-stable
@@ -49,7 +50,7 @@ results: .venv/installed
 	$(PUBLISH) world --tasks from-others --seeds 30
 	$(PUBLISH) counties --tasks randsp,oppsp --seeds 30
 	$(PUBLISH) counties --tasks randsp,oppsp --models wedan-no-log-average --seeds $(CONTROL_SEEDS)
-	$(PUBLISH) counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY) --seeds $(CONTROL_SEEDS)
+	$(PUBLISH) counties --tasks randsp,oppsp --inputs geography --models $(GEOGRAPHY) --seeds $(GEOGRAPHY_SEEDS)
 	$(PUBLISH) counties --tasks geosp --seeds $(GEOSP_SEEDS)
 	$(BENCHMARK) merge $(RESULTS) --out $(RESULTS) --prune --append --compact
 	$(BENCHMARK) report $(RESULTS)

@@ -72,8 +72,10 @@ def promised_seeds(cell):
         return 30
     if str(cell.condition) == "geosp":
         return 9
-    if cell.board.inputs == "geography" or cell.model == "wedan-no-log-average":
+    if cell.board.inputs == "geography":
         return 5
+    if cell.model == "wedan-no-log-average":
+        return 15
     return {"synthetic": 30, "world": 10, "counties": 30}[cell.board.suite]
 
 
